@@ -1,0 +1,1 @@
+"""Generalized hydrodynamics by quadrature."""
