@@ -1,0 +1,73 @@
+"""The operations that depend on the number type, and their hardware implementation."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+import sympy
+
+Array = Any
+"""A NumPy array of working numbers: floats, or objects in multiprecision."""
+
+_NUMPY_NAMES = {name: "arc" + name[1:] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+
+
+def approx(values: Array) -> Array:
+    """The values as float64. Decisions (stop, split, refuse) need no more than that."""
+    return np.asarray(values, dtype=float)
+
+
+class Arithmetic:
+    """Hardware floats. Code that also serves multiprecision never mixes a Python float into its arrays."""
+
+    digits: int | None = None
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.eps = float(np.finfo(dtype).eps)
+        self.pi = 4 * np.arctan(dtype(1))
+
+    def __reduce__(self) -> Any:
+        return "DOUBLE" if self is DOUBLE else "_EXTENDED"
+
+    @property
+    def wide(self) -> "Arithmetic":
+        """The arithmetic for P'x - E't, whose terms cancel at long times."""
+        return _EXTENDED
+
+    def context(self) -> AbstractContextManager[Any]:
+        """Enter this before computing. Overflow is silent here because results are checked for it."""
+        return np.errstate(all="ignore")
+
+    def array(self, values: Any) -> Array:
+        return np.asarray(values, dtype=self.dtype)
+
+    def zeros(self, shape: Any) -> Array:
+        return np.zeros(shape, dtype=self.dtype)
+
+    def constant(self, value: sympy.Expr) -> Any:
+        """A real SymPy number, rounded once."""
+        if value.is_Rational and max(abs(value.p), value.q) < 2**53:
+            return self.dtype(value.p) / self.dtype(value.q)
+        return self.dtype(float(value) if value.is_infinite else str(value.evalf(25)))
+
+    def apply(self, name: str, *arguments: Array) -> Array:
+        """The function that SymPy calls `name`, element by element."""
+        if hasattr(np, _NUMPY_NAMES.get(name, name)):
+            return getattr(np, _NUMPY_NAMES.get(name, name))(*arguments)
+        symbols = sympy.symbols(f"a:{len(arguments)}")
+        function = sympy.lambdify(symbols, getattr(sympy, name)(*symbols), ["scipy", "numpy"])
+        return self.array(function(*map(approx, arguments)))
+
+    def multiplier(self, matrix: Array) -> Callable[[Array], Array]:
+        """The map from `rows` to `rows @ matrix`, prepared for repeated use."""
+        return matrix.__rmatmul__
+
+    def result(self, values: Array) -> Any:
+        """The values as users receive them: an array, or a number if it has no axes."""
+        return np.array(values, dtype=float)[()]
+
+
+DOUBLE = Arithmetic(np.float64)
+_EXTENDED = Arithmetic(np.longdouble)

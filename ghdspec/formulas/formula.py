@@ -1,0 +1,179 @@
+"""One type for every way in which users state a function."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from ..arithmetic import DOUBLE, Arithmetic, Array, approx, exact_number
+from ..errors import InputError
+from .evaluation import evaluate
+from .parser import parse
+from .symbols import j
+
+_ALIASES = {"λ": "lam", "lambda": "lam", "lamda": "lam", "ν": "nu"}
+_STAIRCASES = (sympy.floor, sympy.ceiling, sympy.Mod, sympy.frac, sympy.atan2)
+
+
+def as_expression(
+    value: Any, variables: Iterable[sympy.Symbol], what: str, parameters: Iterable[sympy.Symbol] = ()
+) -> sympy.Expr:
+    """A number, string or SymPy expression as an exact expression. Symbols are matched by name."""
+    names = {symbol.name: symbol for symbol in (*parameters, *variables)}
+    if isinstance(value, str):
+        return parse(value, names, what)
+    if (number := exact_number(value)) is not None:
+        return number
+    if not isinstance(value, sympy.Expr) or value.is_Matrix:
+        raise InputError(
+            f"{what} must be a finite real number, a string or a SymPy expression, not {value!r:.60}."
+        )
+    replacements = {number: exact_number(number) for number in value.atoms(sympy.Float)}
+    for symbol in value.free_symbols | value.atoms(AppliedUndef):
+        name = _ALIASES.get(str(symbol), str(symbol))
+        if name not in names:
+            allowed = f"It may use {', '.join(names)}" if names else "It must be a constant"
+            raise InputError(f"{what} contains the unknown symbol '{symbol}'. {allowed}; substitute a value.")
+        replacements[symbol] = names[name]
+    if value.has(sympy.I, sympy.nan, sympy.zoo) or value.is_infinite:
+        raise InputError(f"{what} must be real and finite, but it is {value}. Rewrite it with real functions.")
+    return value.xreplace(replacements)
+
+
+def as_constant(value: Any, what: str) -> sympy.Expr:
+    """A real number, which may be written as a formula such as "cos(pi/5)"."""
+    return as_expression(value, (), what)
+
+
+class Formula:
+    """A real function of `variables`. It is `opaque` if SymPy cannot tell where it jumps."""
+
+    def __init__(self, value: Any, variables: Sequence[sympy.Symbol], what: str) -> None:
+        self.variables, self.what = tuple(variables), what
+        self.function: Callable[..., Any] | None = None
+        self.expression: Any = None
+        if callable(value) and not isinstance(value, sympy.Basic):
+            self.function = value
+        else:
+            self.expression = as_expression(value, (*variables, j), what)
+        self.opaque = self.function is not None or self.expression.has(*_STAIRCASES)
+        self._symbols = set(variables) if self.function is not None else self.expression.free_symbols
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and (self.expression, self.function) == (other.expression, other.function)
+
+    def __hash__(self) -> int:
+        return hash((self.expression, id(self.function)))
+
+    def __str__(self) -> str:
+        if self.function is None:
+            return str(self.expression)
+        return f"<callable {getattr(self.function, '__name__', type(self.function).__name__)}>"
+
+    def depends_on(self, symbol: sympy.Symbol) -> bool:
+        return symbol in self._symbols
+
+    @cached_property
+    def switches(self) -> tuple[sympy.Expr, ...]:
+        """Expressions at whose zeros the formula may jump or have a kink."""
+        if self.expression is None:
+            return ()
+        found = set()
+        for part in sympy.preorder_traversal(self.expression):
+            if isinstance(part, sympy.Heaviside | sympy.sign | sympy.Abs):
+                found.add(part.args[0])
+            elif isinstance(part, sympy.Max | sympy.Min | Relational):
+                found.update(a - b for a, b in combinations(part.args, 2))
+        distinct = {-s if s.could_extract_minus_sign() else s for s in found if s.free_symbols - {j}}
+        return tuple(sorted(distinct, key=sympy.default_sort_key))
+
+    def unchecked(self, arithmetic: Arithmetic, *arguments: Array, species: Any = 0) -> Array:
+        """The values, with the shape of the broadcast arguments. They may be NaN."""
+        shape = np.broadcast_shapes(np.shape(species), *map(np.shape, arguments))
+        if self.function is not None:
+            return arithmetic.array(self._call(arithmetic, arguments, shape))
+        values = dict(zip(self.variables, arguments, strict=True))
+        if j in self._symbols:
+            values[j] = arithmetic.array(np.asarray(species) + 1)
+        result = evaluate(self.expression, values, arithmetic)
+        return np.broadcast_to(np.asarray(result, dtype=arithmetic.dtype), shape)
+
+    def __call__(self, arithmetic: Arithmetic, *arguments: Array, species: Any = 0) -> Array:
+        values = self.unchecked(arithmetic, *arguments, species=species)
+        bad = ~np.asarray(values * 0 == 0) if arithmetic.digits else ~np.isfinite(values)
+        if bad.any():
+            raise self.not_finite([np.broadcast_to(approx(a), bad.shape)[bad][0] for a in arguments])
+        return values
+
+    def not_finite(self, place: Sequence[float]) -> InputError:
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.variables, place, strict=True))
+        return InputError(
+            f"{self.what} is NaN or infinite at {where}. Define it there, for example with Max or Piecewise."
+        )
+
+    def _call(self, arithmetic: Arithmetic, arguments: Sequence[Array], shape: tuple[int, ...]) -> Array:
+        assert self.function is not None
+        if arithmetic.digits:
+            raise InputError(
+                f"{self.what} is a callable or a table of floats, which cannot give {arithmetic.digits} digits. "
+                "State it as a string or a SymPy expression, or leave out digits."
+            )
+        signature = f"{self.what}({', '.join(map(str, self.variables))})"
+        flat = [np.broadcast_to(DOUBLE.array(a), shape).flatten() for a in arguments]
+        try:
+            values = np.asarray(self.function(*flat))
+        except (TypeError, ValueError, ArithmeticError, IndexError) as problem:
+            raise InputError(
+                f"{signature} failed on NumPy arrays ({type(problem).__name__}: {problem}). It must take "
+                "arrays of any real numbers; use numpy functions and numpy.where, or numpy.vectorize."
+            ) from problem
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"{signature} returned values of type {values.dtype}. It must return real numbers.")
+        if values.shape != flat[0].shape and not (values.shape == () and self._is_constant(flat, values)):
+            raise InputError(
+                f"{signature} returned shape {values.shape} for arguments of shape {flat[0].shape}. "
+                "It must return one value for each point."
+            )
+        return np.broadcast_to(values, flat[0].shape).reshape(shape)
+
+    def _is_constant(self, flat: list[Array], value: Array) -> bool:
+        """Tells `lambda x: 2` from a function that sums over its points by mistake."""
+        assert self.function is not None
+        other = self.function(*(argument[:1] + 0.5 for argument in flat))
+        return bool(np.array_equal(other, value, equal_nan=True))
+
+
+class SpeciesFormula:
+    """One formula for all species, which may use their index j, or a list with one for each."""
+
+    def __init__(self, value: Any, variables: Sequence[sympy.Symbol], what: str, count: int | None) -> None:
+        self.what = what
+        self.listed = isinstance(value, list | tuple)
+        if self.listed and len(value) != count:
+            expected = "infinitely many; use a formula in j" if count is None else f"{count}; give one for each"
+            raise InputError(f"{what} lists {len(value)} species, but the model has {expected}.")
+        self.formulas = tuple(Formula(item, variables, what) for item in (value if self.listed else [value]))
+
+    def __str__(self) -> str:
+        return f"[{', '.join(map(str, self.formulas))}]" if self.listed else str(self.formulas[0])
+
+    def of(self, species: int) -> Formula:
+        return self.formulas[species if self.listed else 0]
+
+    def __call__(self, arithmetic: Arithmetic, species: Any, *arguments: Array, checked: bool = True) -> Array:
+        method = Formula.__call__ if checked else Formula.unchecked
+        if len(self.formulas) == 1 or np.ndim(species) == 0:
+            formula = self.of(species if np.ndim(species) == 0 else 0)
+            return method(formula, arithmetic, *arguments, species=species)
+        present = np.unique(species)
+        species, *broadcast = np.broadcast_arrays(species, *arguments)
+        values = arithmetic.zeros(species.shape)
+        for index in present:
+            mask = species == index
+            values[mask] = method(self.of(index), arithmetic, *(a[mask] for a in broadcast), species=index)
+        return values

@@ -1,0 +1,9 @@
+"""Integrable models, each stated once in SymPy."""
+
+from .dispersion import Dispersion
+from .gases import HardRods, LiebLiniger
+from .model import Model
+from .sinh_gordon import SinhGordon
+from .xxz import XXZ
+
+__all__ = ["XXZ", "Dispersion", "HardRods", "LiebLiniger", "Model", "SinhGordon"]

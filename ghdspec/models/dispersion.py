@@ -1,0 +1,95 @@
+"""A model's formulas as numerical functions."""
+
+import copy
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Arithmetic, Array
+from ..formulas import Formula, SpeciesFormula, lam, nu
+from .statistics import STATISTICS
+
+
+@lru_cache(maxsize=8192)
+def _kernel_formula(entry: Any) -> Formula:
+    return Formula(entry, (lam, nu), "the kernel")
+
+
+class Dispersion:
+    """P′, E′ and T = φ/2π, each times the sign σ of P′, so that every species has a positive density of states.
+
+    Arguments named `species` count from 0, and broadcast against the rapidities.
+    """
+
+    def __init__(self, rows: dict[str, Any], rapidities: tuple[Any, Any], periodic: bool) -> None:
+        self.arithmetic: Arithmetic = DOUBLE
+        self.count = len(rows["energy"])
+        self.rapidities, self.periodic = rapidities, periodic
+        self.limits = (float(rapidities[0]), float(rapidities[1]))
+        self.energy, self.number, self.momentum_slope, self.energy_slope = (
+            SpeciesFormula(rows[key], (lam,), what, self.count)
+            for key, what in [("energy", "E"), ("number", "the number"), ("dP", "P′"), ("dE", "E′")]
+        )
+        self.kernels = [[_kernel_formula(entry) for entry in row] for row in rows["kernel"]]
+        self.statistics = [STATISTICS[name] for name in rows["statistics"]]
+        self.statistics_names = rows["statistics"]
+        with DOUBLE.context():
+            slopes = [self.momentum_slope(DOUBLE, s, self.samples(), checked=False) for s in range(self.count)]
+        self.signs = np.array([-1 if (slope < 0).any() else 1 for slope in slopes])
+
+    def samples(self) -> Array:
+        """Rapidities on every scale, at which a model is inspected."""
+        low, high = self.limits
+        if np.isfinite(high - low):
+            return low + (high - low) * (np.arange(64) + 0.47) / 64
+        offsets = 1.03 * 2.0 ** np.arange(-10, 12, 0.5)
+        if np.isfinite(low) or np.isfinite(high):
+            return low + offsets if np.isfinite(low) else high - offsets[::-1]
+        return np.concatenate([-offsets[::-1], 1.1 * offsets])
+
+    def using(self, arithmetic: Arithmetic) -> "Dispersion":
+        other = copy.copy(self)
+        other.arithmetic = arithmetic
+        return other
+
+    def signed(self, species: Any, values: Array) -> Array:
+        """σ times the values."""
+        return values if self.signs.min() > 0 else values * self.signs[species]
+
+    def p(self, species: Any, rapidity: Array, checked: bool = True) -> Array:
+        """σP′"""
+        return self.signed(species, self.momentum_slope(self.arithmetic, species, rapidity, checked=checked))
+
+    def e(self, species: Any, rapidity: Array, checked: bool = True) -> Array:
+        """σE′"""
+        return self.signed(species, self.energy_slope(self.arithmetic, species, rapidity, checked=checked))
+
+    def kernel(self, species: Array, rapidity: Array, other_species: Array, other: Array) -> Array:
+        """The matrix σᵢ φᵢₖ(λ, ν)/2π between two lists of rapidities."""
+        matrix = self.arithmetic.zeros((len(rapidity), len(other)))
+        columns = [(k, np.flatnonzero(other_species == k)) for k in np.unique(other_species)]
+        step = max(1, 2**18 // max(1, len(other)))
+        for i in np.unique(species):
+            factor = int(self.signs[i]) / (2 * self.arithmetic.pi)
+            rows = np.flatnonzero(species == i)
+            for part in (rows[start : start + step] for start in range(0, len(rows), step)):
+                for k, column in columns:
+                    values = self.kernels[i][k](self.arithmetic, rapidity[part, None], other[column])
+                    matrix[np.ix_(part, column)] = values * factor
+        return matrix
+
+    def law(self, name: str, species: Any, values: Array) -> Array:
+        """One of the functions in `Statistics`, for each value's own species."""
+        kinds = list(dict.fromkeys(self.statistics))
+        result = getattr(kinds[0], name)(self.arithmetic, values)
+        for kind in kinds[1:]:
+            chosen = np.array([own is kind for own in self.statistics])[species]
+            result = np.where(chosen, getattr(kind, name)(self.arithmetic, values), result)
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"statistics": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, statistics=[STATISTICS[name] for name in state["statistics_names"]])

@@ -1,0 +1,35 @@
+"""The Galilean gases."""
+
+from typing import Any
+
+import sympy
+
+from ..formulas import lam, nu
+from .model import Model, parameter
+
+
+class LiebLiniger(Model):
+    """The repulsive Bose gas: P = λ, E = λ²/2m, φ = 2c/(c² + (λ − ν)²), with fermionic quasi-particles."""
+
+    c: sympy.Expr
+    mass: sympy.Expr
+
+    def __init__(self, c: Any, mass: Any = 1) -> None:
+        c, mass = parameter(c, "The coupling c"), parameter(mass, "mass")
+        self._set(c=c, mass=mass, _parameters={"c": c, "mass": mass})
+        super().__init__(
+            energy=lam**2 / (2 * mass), momentum=lam, phase=2 * sympy.atan((lam - nu) / c), statistics="fermion"
+        )
+
+
+class HardRods(Model):
+    """Classical rods of length d: P = λ, E = λ²/2m, φ = −d."""
+
+    d: sympy.Expr
+    mass: sympy.Expr
+
+    def __init__(self, d: Any, mass: Any = 1) -> None:
+        d = sympy.S.Zero if d == 0 else parameter(d, "The rod length d")
+        mass = parameter(mass, "mass")
+        self._set(d=d, mass=mass, _parameters={"d": d, "mass": mass})
+        super().__init__(energy=lam**2 / (2 * mass), momentum=lam, phase=-d * (lam - nu), statistics="classical")
