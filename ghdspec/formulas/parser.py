@@ -2,19 +2,29 @@
 
 import ast
 import difflib
+import inspect
 import math
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from ghdspec.errors import InputError
 
 MAX_LENGTH = 20_000  # characters
 MAX_DEPTH = 60  # operations inside one another; a long sum or product counts once
-MAX_DIGITS = 1000  # of any exact number, and of the integer part of any constant
-MAX_EXPONENT = 10_000  # size of a constant exponent
+MAX_DIGITS = 1000  # of any exact number; other constants lie within 10^±MAX_DIGITS
+MAX_EXPONENT = 1000  # size of a rational exponent
+MAX_STEPS = 3_000_000  # of SymPy's work: a few seconds, where a one-line formula takes thousands
+
+_TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep; simplify it"
+_TOO_MANY_DIGITS = f"a number in it needs more than {MAX_DIGITS} digits; rescale the problem"
+_TRIAL_DIVISORS = 2**15  # how far SymPy looks for factors when it takes a root
 
 _CIRCULAR = ("sin", "cos", "tan", "cot", "sec", "csc")
 _TRIGONOMETRIC = (*_CIRCULAR, *(name + "h" for name in _CIRCULAR))
@@ -26,6 +36,7 @@ _FUNCTIONS = {
 }
 FUNCTION_NAMES = tuple(sorted(_FUNCTIONS, key=str.lower))
 _MOST_ARGUMENTS = {sp.log: 2, sp.Heaviside: 2, sp.Max: math.inf, sp.Min: math.inf}
+_BY_PRODUCTS = (sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2)  # of simplifying what may be complex
 _CONSTANTS = {"pi": sp.pi, "e": sp.E, "E": sp.E}
 _RELATIONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
 
@@ -51,10 +62,14 @@ def parse(text: str, names: Mapping[str, sp.Expr], what: str) -> sp.Expr:
 
     Decimals are exact: "0.1" is 1/10. Whatever is not such a formula raises `InputError`.
     """
+    if not isinstance(text, str):
+        raise InputError(f"The formula for {what} is of type {type(text).__name__}; give it as a string.")
     try:
         source, atoms = _to_python(text)
-        return _Builder(atoms, names).value(ast.parse(source, mode="eval").body, 0)
-    except InputError as error:
+        tree = ast.parse(source, mode="eval")
+        with _limited_work():
+            return _Builder(atoms, names).value(tree.body, 0)
+    except (InputError, _Runaway) as error:
         cause = str(error)
     except SyntaxError:
         cause = "it is incomplete; check that each operator has its operands (write abs(x), not |x|)"
@@ -111,7 +126,7 @@ def _to_python(text: str) -> tuple[str, dict[str, str]]:
         if depth < 0:
             break
         if depth > MAX_DEPTH:
-            raise InputError(f"it is nested more than {MAX_DEPTH} deep; simplify it")
+            raise InputError(_TOO_DEEP)
         piece = "sqrt" if word == "√" else word
         if kind != "operator":
             piece = f"_{len(atoms)}"
@@ -135,19 +150,73 @@ def _decimal(literal: str) -> sp.Rational:
     mantissa, _, exponent = literal.lower().partition("e")
     whole, _, fraction = mantissa.partition(".")
     if len(literal) > 2 * MAX_DIGITS or abs(int(exponent or 0)) > 2 * MAX_DIGITS:
-        raise _too_many_digits()
+        raise InputError(_TOO_MANY_DIGITS)
     return sp.Integer(int(whole + fraction)) * sp.Integer(10) ** (int(exponent or 0) - len(fraction))
 
 
-def _too_many_digits() -> InputError:
-    return InputError(f"a number in it needs more than {MAX_DIGITS} digits; rescale the problem")
-
-
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if exponent.is_Rational:
-        if abs(exponent) > MAX_EXPONENT:
-            raise InputError(f"an exponent is larger than {MAX_EXPONENT}; rescale the problem")
-    return base**exponent
+    coefficient, rest = base.as_coeff_Mul()
+    if not (exponent.is_Rational and exponent.q > 10 and coefficient):
+        return base**exponent
+    # SymPy would write 20^0.6667 as a root of an integer of 5000 digits. Roots of primes stay small.
+    primes = abs(coefficient).factors(limit=_TRIAL_DIVISORS)
+    roots = [sp.Integer(prime) ** (count * exponent) for prime, count in primes.items()]
+    return sp.Mul(*roots, (sp.sign(coefficient) * rest) ** exponent)
+
+
+class _Runaway(BaseException):
+    """Stops SymPy, which would swallow an ordinary exception in places."""
+
+
+@contextmanager
+def _limited_work() -> Iterator[None]:
+    """Count SymPy's steps in this thread, and stop it after MAX_STEPS.
+
+    SymPy simplifies as it builds, and short formulas can make that take for ever in more ways than
+    can be listed. A count, unlike an alarm, works in any thread and does not depend on the machine's load.
+    """
+    steps = 0.0
+
+    def count(frame: FrameType, event: str, _: object) -> Any:
+        nonlocal steps
+        module = frame.f_globals.get("__name__", "")
+        if not module.startswith(("sympy.", "mpmath.")):
+            return None
+        code = frame.f_code
+        steps += 1
+        if code.co_name == "_eval_power" and event == "call":
+            steps += _cost_of_power(*(frame.f_locals[name] for name in code.co_varnames[:2]))
+        # An exception raised while a generator is being discarded would be lost.
+        if steps > MAX_STEPS and not code.co_flags & inspect.CO_GENERATOR:
+            raise _Runaway("it takes too long to work out; simplify it")
+        # Calls are a fair measure of SymPy's core. Elsewhere loops run long without one, so lines count.
+        return None if module.startswith("sympy.core.") else count
+
+    previous = sys.gettrace()
+    # These two restore the settings that an interrupted calculation may leave changed.
+    with sp.evaluate(True), mpmath.workprec(mpmath.mp.prec):
+        sys.settrace(count)
+        try:
+            yield
+        finally:
+            sys.settrace(previous)
+
+
+def _cost_of_power(base: Any, exponent: Any) -> float:
+    """The steps that an exact power is worth. It cannot be interrupted, so a huge one is refused first."""
+    if not (isinstance(base, sp.Rational) and isinstance(exponent, sp.Rational)):
+        return 0
+    digits = math.log10(max(abs(base.p), base.q))
+    if digits and abs(exponent.p) // exponent.q > 10 * MAX_DIGITS / digits:
+        raise _Runaway(_TOO_MANY_DIGITS)
+    if exponent.q == 1 or not digits:
+        return digits * abs(exponent.p) if digits else 0
+    if digits > 2 * MAX_DIGITS:
+        raise _Runaway(_TOO_MANY_DIGITS)
+    high_root = base.q == 1 and exponent.q > 10 * MAX_DIGITS / digits
+    if high_root and len(set(abs(base).factors(limit=_TRIAL_DIVISORS).values())) > 1:
+        raise _Runaway("a fractional power in it is too costly to keep exact; write it as number^exponent")
+    return digits**2  # a root begins with a test for primality
 
 
 class _Builder:
@@ -229,14 +298,19 @@ class _Builder:
             raise InputError(
                 f"{name} cannot take {len(nodes)} arguments; write {name}(x), and decimals as 0.5"
             )
-        return function(*(self.value(node, depth) for node in nodes))
+        arguments = [self.value(node, depth) for node in nodes]
+        result = function(*arguments)
+        if result.has(*_BY_PRODUCTS) or (function is sp.Abs and result.has(sp.I)):
+            return function(*arguments, evaluate=False)
+        return result
 
     def piecewise(self, nodes: list[ast.expr], depth: int) -> sp.Expr:
         pairs = [node.elts for node in nodes if isinstance(node, ast.Tuple) and len(node.elts) == 2]
         cases = [(self.value(value, depth), self.condition(condition, depth)) for value, condition in pairs]
         if not cases or len(cases) < len(nodes) or cases[-1][1] is not sp.true:
             raise InputError("write cases as Piecewise((value, condition), ..., (value elsewhere, True))")
-        return sp.Piecewise(*cases)
+        # SymPy turns a comparison of another Piecewise into if-then-else, which has no spelling here.
+        return sp.Piecewise(*cases).replace(sp.ITE, lambda *parts: sp.ITE(*parts).to_nnf())
 
     def condition(self, node: ast.expr, depth: int) -> sp.Basic:
         depth = _deeper(depth)
@@ -257,25 +331,36 @@ class _Builder:
 
     def check(self, expr: Any) -> Any:
         """Refuse any constant in `expr` that is not real, finite and of a workable size."""
-        if expr not in self.checked:
-            for part in expr.args:
-                self.check(part)
-            if expr.is_Rational:
-                if max(abs(expr.p), expr.q) > 10**MAX_DIGITS:
-                    raise _too_many_digits()
-            elif isinstance(expr, sp.Expr) and expr.is_number:
-                number = expr.evalf()
-                if not number.is_real:
-                    raise InputError("a constant in it is complex, infinite or undefined; correct it")
-                if abs(number) > 10**MAX_DIGITS:
-                    raise _too_many_digits()
-            self.checked.add(expr)
+        if expr in self.checked:
+            return expr
+        for part in expr.args:
+            self.check(part)
+        if expr.is_Rational:
+            if max(abs(expr.p), expr.q) > 10**MAX_DIGITS:
+                raise InputError(_TOO_MANY_DIGITS)
+        elif expr.is_Pow and expr.exp.is_Rational and abs(expr.exp) > MAX_EXPONENT:
+            raise InputError(f"an exponent is larger than {MAX_EXPONENT}; rescale the problem")
+        elif isinstance(expr, _BY_PRODUCTS):
+            raise InputError("it may be complex; keep the arguments of roots and logarithms positive")
+        elif isinstance(expr, sp.Expr) and expr.is_number:
+            _check_constant(expr)
+        self.checked.add(expr)
         return expr
+
+
+def _check_constant(constant: sp.Expr) -> None:
+    number = constant.evalf()
+    # A zero in disguise, as in 1/(log(6) - log(2) - log(3)), evaluates to a number with no correct digit.
+    hides_zero = isinstance(constant, sp.Pow | sp.log) and not constant.args[0].evalf().is_comparable
+    if hides_zero or not number.is_real:
+        raise InputError("a constant in it is complex, infinite or undefined, as 1/0 is; correct it")
+    if number and abs(mpmath.log10(abs(number))) > MAX_DIGITS:
+        raise InputError(_TOO_MANY_DIGITS)
 
 
 def _deeper(depth: int) -> int:
     if depth >= MAX_DEPTH:
-        raise InputError(f"it is nested more than {MAX_DEPTH} deep; simplify it")
+        raise InputError(_TOO_DEEP)
     return depth + 1
 
 
