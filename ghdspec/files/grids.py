@@ -1,0 +1,149 @@
+"""Putting values that come in any order onto sorted, complete grids."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ghdspec.files.text import ContentError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+
+# Numbers this close, relative to their size, are one number that was computed or printed twice.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """ρ(x, λ), n(x, λ) or a density profile, as finite numbers in read-only arrays.
+
+    `x` and `lam` increase strictly. For the `quantity` "rho" or "n", `values` has the shape
+    (len(x), len(lam)), with a leading axis if the file has species. For "density", `lam` is None,
+    and `values` and `beta` (if the file gives it or a temperature) have the shape of `x`.
+    """
+
+    x: Floats
+    lam: Floats | None
+    quantity: str
+    values: Floats
+    beta: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.x, self.lam, self.values, self.beta):
+            if array is not None:
+                array.flags.writeable = False
+
+
+def from_points(quantity: str, columns: Mapping[str, Floats], lines: Integers | None = None) -> Samples:
+    """Samples from equally long columns, keyed like `Selection.index`. `lines` says where each point was."""
+    coordinates = {role: columns[role] for role in ("species", "x", "lam") if role in columns}
+    axes, places = {}, []
+    for role, column in coordinates.items():
+        axes[role], place = _axis(column)
+        places.append(place)
+        if role == "species":
+            _check_species(axes[role], place, lines)
+        elif len(axes[role]) < 2:
+            raise ContentError(f"{role} takes only one value; give at least two")
+    shape = tuple(map(len, axes.values()))
+    flat = np.ravel_multi_index(places, shape)
+    filled, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
+
+    def gridded(name: str, column: Floats) -> Floats:
+        earlier = column[first][inverse]
+        differs = ~_same(column, earlier)
+        if differs.any():
+            at = int(np.argmax(differs))
+            where = "" if lines is None else f" on line {lines[first[inverse[at]]]}"
+            raise ContentError(
+                f"{name} at {_point(axes, flat[at])} is {column[at]:.15g}, "
+                f"but also {earlier[at]:.15g}{where}; keep one value for each point, at one time",
+                _line(lines, at),
+            )
+        if len(filled) < prod(shape):
+            raise _missing_point(axes, filled, places[-2], lines)
+        return column[first].reshape(shape)
+
+    values = gridded(quantity, columns["values"])
+    beta = _beta(columns, lines)
+    return Samples(
+        axes["x"], axes.get("lam"), quantity, values, None if beta is None else gridded("beta", beta)
+    )
+
+
+def from_grid(
+    quantity: str, vectors: Mapping[str, Floats], values: Floats, lines: Integers | None = None
+) -> Samples:
+    """Samples from `values` whose axes, like those of `lines`, run along `vectors` in their order."""
+    meshes = np.meshgrid(*vectors.values(), indexing="ij")
+    columns = {role: mesh.ravel() for role, mesh in zip(vectors, meshes, strict=True)}
+    return from_points(
+        quantity, columns | {"values": values.ravel()}, None if lines is None else lines.ravel()
+    )
+
+
+def has_border_of_coordinates(matrix: Floats) -> bool:
+    """Whether the first row and column of an unlabelled matrix look like axes rather than like data."""
+    if min(matrix.shape) < 3 or not (matrix[0, 0] == 0 or np.isnan(matrix[0, 0])):
+        return False
+    return all((a[1:] > a[:-1]).all() or (a[1:] < a[:-1]).all() for a in (matrix[0, 1:], matrix[1:, 0]))
+
+
+def _same(a: Floats, b: Floats) -> NDArray[np.bool_]:
+    return np.abs(a / 2 - b / 2) <= _ROUNDING / 2 * np.abs(a)
+
+
+def _axis(column: Floats) -> tuple[Floats, Integers]:
+    """The distinct coordinates in order, and the place of each entry among them."""
+    distinct, place = np.unique(column + 0.0, return_inverse=True)  # adding zero turns -0.0 into 0.0
+    is_new = np.concatenate([[True], ~_same(distinct[1:], distinct[:-1])])
+    return distinct[is_new], (np.cumsum(is_new) - 1)[place]
+
+
+def _line(lines: Integers | None, at: int | np.intp) -> int | None:
+    return None if lines is None else int(lines[at])
+
+
+def _point(axes: Mapping[str, Floats], flat: int) -> str:
+    place = np.unravel_index(flat, [len(axis) for axis in axes.values()])
+    return ", ".join(f"{role} = {axis[i]:.15g}" for (role, axis), i in zip(axes.items(), place, strict=True))
+
+
+def _missing_point(
+    axes: Mapping[str, Floats], filled: Integers, x_places: Integers, lines: Integers | None
+) -> ContentError:
+    shape = [len(axis) for axis in axes.values()]
+    gap = int(np.count_nonzero(filled == np.arange(len(filled))))
+    same_x = np.argmax(x_places == np.unravel_index(gap, shape)[-2])
+    return ContentError(
+        f"no value at {_point(axes, gap)} ({prod(shape) - len(filled)} of {' × '.join(map(str, shape))} "
+        "grid points missing); give every x the same rapidities, written with the same digits",
+        _line(lines, same_x),
+    )
+
+
+def _check_species(labels: Floats, place: Integers, lines: Integers | None) -> None:
+    wrong = labels != np.arange(len(labels)) + (labels[0] != 0)
+    if wrong.any():
+        at = np.argmax(wrong)
+        raise ContentError(
+            f"species {labels[at]:g} is out of sequence; number the species from 0 or 1, without gaps",
+            _line(lines, np.argmax(place == at)),
+        )
+
+
+def _beta(columns: Mapping[str, Floats], lines: Integers | None) -> Floats | None:
+    if "temperature" not in columns:
+        return columns.get("beta")
+    zero = np.abs(columns["temperature"]) < np.finfo(float).tiny
+    if zero.any():
+        raise ContentError("the temperature is zero; give a finite beta = 1/T", _line(lines, np.argmax(zero)))
+    inverse = 1 / columns["temperature"]
+    beta = columns.get("beta", inverse)
+    differs = np.abs(beta / 2 - inverse / 2) > 0.005 * np.abs(inverse)  # 1 % allows for rounded columns
+    if differs.any():
+        raise ContentError("beta is not 1/temperature; keep one of the two", _line(lines, np.argmax(differs)))
+    return beta
