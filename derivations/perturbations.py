@@ -1,30 +1,13 @@
 """The kernel G that evolves perturbations, for three discrete rapidities and an arbitrary kernel."""
 
+import _gas as gas
 import sympy as sp
-from _gas import (
-    SIZE,
-    T,
-    constants,
-    dE,
-    density,
-    density_of_states,
-    dP,
-    dress,
-    fields,
-    functions,
-    inverse,
-    put,
-    t,
-    times,
-    to_modes,
-    velocity,
-    x,
-)
+from _gas import SIZE, T, constants, dE, dP, fields, functions, inverse, put, t, times, to_modes, x
 from _page import Page, run
 
 epsilon = sp.Symbol("epsilon")
 n = fields("n", t, x)
-v = velocity(n)
+v = gas.velocity(n)
 
 
 def variation(field: sp.Matrix, change: sp.Matrix) -> sp.Matrix:
@@ -39,12 +22,12 @@ def normal_modes(page: Page) -> None:
     variations, so the flux Jacobian dj/drho is A = R^-1 v_eff R.
     """
     R, change = page.show("R", to_modes(n)), constants("dn")
-    rho, rho_s = density(n), density_of_states(n)
+    rho, rho_s = gas.density(n), gas.density_of_states(n)
     d_rho, d_current = variation(rho, change), variation(times(v, rho), change)
     page.holds("R drho = rho_s dn", R * d_rho, times(rho_s, change))
     page.holds("R dj = v_eff rho_s dn", R * d_current, times(v, times(rho_s, change)))
 
-    direct, indirect = times(dress(dP, n), change), times(n, T * d_rho)
+    direct, indirect = times(gas.dress(dP, n), change), times(n, T * d_rho)
     page.fails("Erratum 11, printed: drho = 1^dr dn + n T drho", d_rho, direct + indirect)
     page.holds("Erratum 11, corrected: drho = 1^dr dn/2pi + n T drho", d_rho, direct / (2 * sp.pi) + indirect)
 
@@ -103,11 +86,17 @@ def origins(page: Page) -> None:
     u, K, K0 = sp.Function("u")(t, x), sp.Function("K")(t, x), sp.Function("K^0")
     matching = page.show("0", K0(u) - K)
     initial = constants("n^0")
-    slopes = {K0(u).diff(u): dress(dP, initial)[0], K.diff(x): dress(dP, n)[0], K.diff(t): -dress(dE, n)[0]}
+    slopes = {
+        K0(u).diff(u): gas.dress(dP, initial)[0],
+        K.diff(x): gas.dress(dP, n)[0],
+        K.diff(t): -gas.dress(dE, n)[0],
+    }
     u_t, u_x = (sp.solve(matching.diff(c), u.diff(c))[0].xreplace(slopes) for c in (t, x))
     page.holds("d_t u + v_eff d_x u = 0", u_t + v[0] * u_x)
     page.holds(
-        "rho_s(0, u) d_x u = rho_s(t, x)", density_of_states(initial)[0] * u_x, density_of_states(n)[0]
+        "rho_s(0, u) d_x u = rho_s(t, x)",
+        gas.density_of_states(initial)[0] * u_x,
+        gas.density_of_states(n)[0],
     )
 
 
