@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import i0, i1, lambertw
-
 from independent import contour, dense, models, rays, spin_chain
 from independent.gaussians import Gaussian, phase_space_density
 from independent.hard_rods import HardRodGas
 from independent.panels import Panels
 from independent.rod_simulation import Simulation
+from scipy.special import i0, i1, lambertw
 
 CLOUD = [Gaussian(0.25)]
 COLLIDING = [Gaussian(0.2, -2, 0.7, 1.5, 0.6), Gaussian(0.15, 2, 0.8, -1, 0.7)]
@@ -101,6 +100,14 @@ def test_slab_expands_into_its_rapidity_distribution():
     state, t = rays.thermal(LIEB_LINIGER, 1, 1), 1e6
     rho = state.grid.interpolate(state.local.n * state.local.rho_s, 0.7)
     assert_matches(rays.slab(state, 1, t, 0.7 * t).density(), 2 * rho / t, 1e-5)
+
+
+@pytest.mark.parametrize(("t", "x"), [(1e-3, 1.0005), (1e6, 7e5)])
+def test_slab_of_free_fermions_keeps_its_digits(t, x):
+    sea = rays.ground_state(models.lieb_liniger(1e17), 2)
+    width = min(2 / t, 2 - (x - 1) / t)
+    rounding = float(np.finfo(np.longdouble).eps) * t
+    assert_matches(rays.slab(sea, 1, t, x).density(), width / (2 * np.pi), 1e-14 + rounding)
 
 
 def test_walls_between_equal_states_change_nothing():

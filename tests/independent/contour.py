@@ -120,7 +120,7 @@ class Contour:
         return velocity
 
 
-def evolve(c, mu, t, reach=5.0, markers=1000, steps=1000, digits=8):
+def evolve(c, mu, t, reach=5.0, markers=1000, steps=4000, digits=8):
     """The Contour at time t, from the local ground state at the chemical potential mu(x).
 
     mu must be positive, even, and constant beyond `reach`. `digits` is the accuracy of the

@@ -134,7 +134,9 @@ class _Junction:
 
     def __init__(self, states, walls, t, x):
         self.states, self.model, self.lengths = states, states[0].model, np.diff(walls)
-        self.t, self.x, self.direction = t, x - walls[0], 1 if t >= 0 else -1
+        # Measuring K from the nearest wall avoids cancellation at short times.
+        self.anchor = np.abs(np.subtract(walls, x)).argmin()
+        self.t, self.x, self.direction = t, x - walls[self.anchor], 1 if t >= 0 else -1
         self.breaks = np.concatenate([state.grid.breaks for state in states])
         self.reach = np.abs(self.breaks).max()
 
@@ -146,6 +148,9 @@ class _Junction:
         inner = zip(self.lengths, self.states[1:-1], strict=True)
         return np.array([0 * lam] + [length * state.dressed_momentum_slope(lam) for length, state in inner])
 
+    def _on_walls(self, spans):
+        return spans.cumsum(axis=0) - spans.cumsum(axis=0)[self.anchor]
+
     def split_at(self, edges):
         breaks = np.append(self.breaks, _graded(self.model, edges, self.reach))
         self.grid = Panels(breaks, self.states[0].grid.order)
@@ -153,8 +158,9 @@ class _Junction:
         self.passed = self.direction * np.subtract.outer(edges, lam) > 0
         occupations, spans = np.array([state.occupation(lam) for state in self.states]), self._spans(lam)
         self.n = np.choose(self.passed.sum(axis=0), occupations)
-        self.on_walls = spans.cumsum(axis=0)
-        offset = (self.passed * spans * (occupations[:-1] - self.n)).sum(axis=0)
+        self.on_walls = self._on_walls(spans)
+        crossed = 1 * self.passed - (np.arange(len(edges)) <= self.anchor)[:, None]
+        offset = (crossed * spans * (occupations[:-1] - self.n)).sum(axis=0)
         self.scattering = self.model.scattering(self.grid, lam)
         dressing = np.eye(len(lam)) - self.scattering * self.n
         self.k = np.linalg.solve(dressing, self._free(lam) + self.scattering @ offset)
@@ -164,7 +170,9 @@ class _Junction:
     def gap(self, lam, wall):
         """K minus its initial value on the wall, signed so as to be positive below the edge."""
         point = np.array([lam], float)
-        shift = self.model.scattering(self.grid, point) @ self.height - self._spans(point)[: wall + 1].sum(0)
+        shift = (
+            self.model.scattering(self.grid, point) @ self.height - self._on_walls(self._spans(point))[wall]
+        )
         return self.direction * (self._free(lam) + shift.item())
 
     def crossing(self, gap):

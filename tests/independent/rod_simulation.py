@@ -61,7 +61,7 @@ def _bin(x, charges, edges):
 class Simulation:
     """Samples of each observable (h, t), the density of the charge h(lam) at time t, in bins."""
 
-    def __init__(self, cloud, d, observables, edges, scale=100, samples=500_000, seed=0):
+    def __init__(self, cloud, d, observables, edges, scale=100, samples=400_000, seed=0):
         gibbs, rng, edges = _LocalGibbs(cloud, d, scale), np.random.default_rng(seed), np.asarray(edges)
         self.scale, self.centres = scale, (edges[1:] + edges[:-1]) / 2
         self.values = np.empty((len(observables), samples, len(self.centres)))
