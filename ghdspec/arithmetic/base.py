@@ -64,6 +64,10 @@ class Arithmetic:
         """The map from `rows` to `rows @ matrix`, prepared for repeated use."""
         return matrix.__rmatmul__
 
+    def batched_product(self, left: Array, right: Array) -> Array:
+        """left @ right for two stacks of matrices."""
+        return left @ right
+
     def result(self, values: Array) -> Any:
         """The values as users receive them: an array, or a number if it has no axes."""
         return np.array(values, dtype=float)[()]

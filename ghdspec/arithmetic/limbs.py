@@ -64,6 +64,8 @@ class LimbMatrix:
             sums[index - 1] += sums[index] >> _LIMB_BITS
         raw, size = np.moveaxis(sums, 0, -1).astype(">u2").tobytes(), 2 * len(sums)
         number = self.number
-        values = [number(int.from_bytes(raw[i : i + size], "big", signed=True)) for i in range(0, len(raw), size)]
+        values = [
+            number(int.from_bytes(raw[i : i + size], "big", signed=True)) for i in range(0, len(raw), size)
+        ]
         dropped = number(2 ** (_LIMB_BITS * (2 * self.count - 1 - kept)))
         return np.array(values, dtype=object).reshape(len(rows), -1) * (units * dropped)[:, None] * self.units

@@ -111,6 +111,11 @@ class _Decimals(Arithmetic):
     def multiplier(self, matrix: Array) -> Callable[[Array], Array]:
         return LimbMatrix(matrix, self.bits, self._number)
 
+    def batched_product(self, left: Array, right: Array) -> Array:
+        if min(left.shape[1], right.shape[2]) < 16:  # too thin to repay cutting into limbs
+            return left @ right
+        return np.array([self.multiplier(b)(a) for a, b in zip(left, right, strict=True)])
+
     def result(self, values: Array) -> Any:
         convert = np.frompyfunc(lambda value: mpmath.mp.make_mpf(self._to_mpmath(value)), 1, 1)
         return convert(np.asarray(values, dtype=object))
@@ -131,5 +136,7 @@ class _Mpfr(_Decimals):
     def _function(self, name: str) -> Callable[..., Any]:
         import gmpy2
 
-        shared = "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+        shared = (
+            "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+        )
         return getattr(gmpy2, name) if name in shared.split() else self._mpmath_function(name)

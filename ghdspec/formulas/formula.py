@@ -41,13 +41,21 @@ def as_expression(
             raise InputError(f"{what} contains the unknown symbol '{symbol}'. {allowed}; substitute a value.")
         replacements[symbol] = names[name]
     if value.has(sympy.I, sympy.nan, sympy.zoo) or value.is_infinite:
-        raise InputError(f"{what} must be real and finite, but it is {value}. Rewrite it with real functions.")
+        raise InputError(
+            f"{what} must be real and finite, but it is {value}. Rewrite it with real functions."
+        )
     return value.xreplace(replacements)
 
 
 def as_constant(value: Any, what: str) -> sympy.Expr:
     """A real number, which may be written as a formula such as "cos(pi/5)"."""
     return as_expression(value, (), what)
+
+
+class Interpolant:
+    """A vectorised callable that is smooth between its `knots`: increasing arrays, by the variable's name."""
+
+    knots: dict[str, Array]
 
 
 class Formula:
@@ -61,11 +69,15 @@ class Formula:
             self.function = value
         else:
             self.expression = as_expression(value, (*variables, j), what)
-        self.opaque = self.function is not None or self.expression.has(*_STAIRCASES)
+        self.knots: dict[str, Array] = value.knots if isinstance(value, Interpolant) else {}
+        self.opaque = not self.knots and (self.function is not None or self.expression.has(*_STAIRCASES))
         self._symbols = set(variables) if self.function is not None else self.expression.free_symbols
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and (self.expression, self.function) == (other.expression, other.function)
+        return isinstance(other, Formula) and (self.expression, self.function) == (
+            other.expression,
+            other.function,
+        )
 
     def __hash__(self) -> int:
         return hash((self.expression, id(self.function)))
@@ -133,7 +145,9 @@ class Formula:
                 "arrays of any real numbers; use numpy functions and numpy.where, or numpy.vectorize."
             ) from problem
         if values.dtype.kind not in "biuf":
-            raise InputError(f"{signature} returned values of type {values.dtype}. It must return real numbers.")
+            raise InputError(
+                f"{signature} returned values of type {values.dtype}. It must return real numbers."
+            )
         if values.shape != flat[0].shape and not (values.shape == () and self._is_constant(flat, values)):
             raise InputError(
                 f"{signature} returned shape {values.shape} for arguments of shape {flat[0].shape}. "
@@ -155,7 +169,9 @@ class SpeciesFormula:
         self.what = what
         self.listed = isinstance(value, list | tuple)
         if self.listed and len(value) != count:
-            expected = "infinitely many; use a formula in j" if count is None else f"{count}; give one for each"
+            expected = (
+                "infinitely many; use a formula in j" if count is None else f"{count}; give one for each"
+            )
             raise InputError(f"{what} lists {len(value)} species, but the model has {expected}.")
         self.formulas = tuple(Formula(item, variables, what) for item in (value if self.listed else [value]))
 
@@ -165,7 +181,9 @@ class SpeciesFormula:
     def of(self, species: int) -> Formula:
         return self.formulas[species if self.listed else 0]
 
-    def __call__(self, arithmetic: Arithmetic, species: Any, *arguments: Array, checked: bool = True) -> Array:
+    def __call__(
+        self, arithmetic: Arithmetic, species: Any, *arguments: Array, checked: bool = True
+    ) -> Array:
         method = Formula.__call__ if checked else Formula.unchecked
         if len(self.formulas) == 1 or np.ndim(species) == 0:
             formula = self.of(species if np.ndim(species) == 0 else 0)

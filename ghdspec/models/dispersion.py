@@ -24,18 +24,20 @@ class Dispersion:
 
     def __init__(self, rows: dict[str, Any], rapidities: tuple[Any, Any], periodic: bool) -> None:
         self.arithmetic: Arithmetic = DOUBLE
-        self.count = len(rows["energy"])
+        self.count = len(rows["statistics"])
         self.rapidities, self.periodic = rapidities, periodic
         self.limits = (float(rapidities[0]), float(rapidities[1]))
         self.energy, self.number, self.momentum_slope, self.energy_slope = (
             SpeciesFormula(rows[key], (lam,), what, self.count)
             for key, what in [("energy", "E"), ("number", "the number"), ("dP", "P′"), ("dE", "E′")]
         )
-        self.kernels = [[_kernel_formula(entry) for entry in row] for row in rows["kernel"]]
+        self._kernels = rows["kernel"]
         self.statistics = [STATISTICS[name] for name in rows["statistics"]]
         self.statistics_names = rows["statistics"]
         with DOUBLE.context():
-            slopes = [self.momentum_slope(DOUBLE, s, self.samples(), checked=False) for s in range(self.count)]
+            slopes = [
+                self.momentum_slope(DOUBLE, s, self.samples(), checked=False) for s in range(self.count)
+            ]
         self.signs = np.array([-1 if (slope < 0).any() else 1 for slope in slopes])
 
     def samples(self) -> Array:
@@ -65,6 +67,18 @@ class Dispersion:
         """σE′"""
         return self.signed(species, self.energy_slope(self.arithmetic, species, rapidity, checked=checked))
 
+    def kernel_of(self, i: int, k: int) -> Formula:
+        """φᵢₖ. A long family of species supplies a function that builds each entry when it is needed."""
+        return _kernel_formula(
+            self._kernels(int(i), int(k)) if callable(self._kernels) else self._kernels[i][k]
+        )
+
+    def first(self, count: int) -> "Dispersion":
+        """The same without the later species."""
+        other = copy.copy(self)
+        other.count = count
+        return other
+
     def kernel(self, species: Array, rapidity: Array, other_species: Array, other: Array) -> Array:
         """The matrix σᵢ φᵢₖ(λ, ν)/2π between two lists of rapidities."""
         matrix = self.arithmetic.zeros((len(rapidity), len(other)))
@@ -75,7 +89,7 @@ class Dispersion:
             rows = np.flatnonzero(species == i)
             for part in (rows[start : start + step] for start in range(0, len(rows), step)):
                 for k, column in columns:
-                    values = self.kernels[i][k](self.arithmetic, rapidity[part, None], other[column])
+                    values = self.kernel_of(i, k)(self.arithmetic, rapidity[part, None], other[column])
                     matrix[np.ix_(part, column)] = values * factor
         return matrix
 

@@ -29,10 +29,12 @@ def inspect_model(dispersion: Dispersion) -> Findings:
         samples = samples[::2]
         for i, k in combinations_with_replacement(range(dispersion.count), 2):
             name = "The kernel" if dispersion.count == 1 else f"The kernel of species {i + 1} and {k + 1}"
-            kernel = dispersion.kernels[i][k]
+            kernel = dispersion.kernel_of(i, k)
             values = kernel.unchecked(DOUBLE, samples[:, None], samples)
             _check_diagonal(kernel, name, samples, np.diagonal(values))
-            _check_symmetry(values, dispersion.kernels[k][i].unchecked(DOUBLE, samples, samples[:, None]), name, samples)
+            _check_symmetry(
+                values, dispersion.kernel_of(k, i).unchecked(DOUBLE, samples, samples[:, None]), name, samples
+            )
             if dispersion.periodic:
                 _check_period(kernel, name, dispersion.limits, samples[:, None])
             middle = np.nan_to_num(np.abs(values[np.abs(samples).argmin()]))
@@ -66,7 +68,9 @@ def _check_diagonal(kernel: Formula, name: str, samples: Array, diagonal: Array)
     for switch in kernel.switches:
         values = Formula(switch, kernel.variables, name).unchecked(DOUBLE, samples[:, None], samples)
         if (values > 0).any() and (values < 0).any():
-            raise InputError(f"{name} has a kink or jump where {switch} = 0. The solver needs a smooth kernel.")
+            raise InputError(
+                f"{name} has a kink or jump where {switch} = 0. The solver needs a smooth kernel."
+            )
 
 
 def _check_symmetry(values: Array, mirrored: Array, name: str, samples: Array) -> None:
@@ -85,4 +89,6 @@ def _check_symmetry(values: Array, mirrored: Array, name: str, samples: Array) -
 def _check_period(formula: Formula, name: str, limits: tuple[float, float], *others: Array) -> None:
     values = formula.unchecked(DOUBLE, np.linspace(*limits, 9), *others)
     if np.abs(values[..., 0] - values[..., -1]).max() > 1e-8 * np.abs(values).max():
-        raise InputError(f"{name} differs at the two ends of rapidities. Correct the period, or drop periodic.")
+        raise InputError(
+            f"{name} differs at the two ends of rapidities. Correct the period, or drop periodic."
+        )

@@ -22,7 +22,7 @@ class _Tanh(sympy.Function):
 
 
 @lru_cache(maxsize=1024)
-def _derivative(expression: sympy.Expr) -> sympy.Expr:
+def rapidity_derivative(expression: sympy.Expr) -> sympy.Expr:
     derivative = expression.replace(sympy.tanh, _Tanh).diff(lam).replace(_Tanh, sympy.tanh)
     if derivative.has(sympy.DiracDelta, sympy.Derivative):
         raise InputError(f"{expression} has no derivative in lam. A model's formulas must be continuous.")
@@ -70,7 +70,6 @@ class Model(Immutable):
     periodic: bool
     species: int | None
     _parameters: dict[str, Any] = {}
-    _rows: dict[str, Any]
 
     def __init__(
         self,
@@ -94,21 +93,24 @@ class Model(Immutable):
             for name, value in singles.items()
         }
         rows[pair_name] = tuple(
-            tuple(self._read(item, pair_name, lam, nu) for item in row) for row in _square(pair, count, pair_name)
+            tuple(self._read(item, pair_name, lam, nu) for item in row)
+            for row in _square(pair, count, pair_name)
         )
         if phase is not None:
             # factor_terms keeps lam - nu together, which matters for rounding far from lam = 0.
             rows["kernel"] = tuple(
-                tuple(sympy.factor_terms(_derivative(entry)) for entry in row) for row in rows["phase"]
+                tuple(sympy.factor_terms(rapidity_derivative(entry)) for entry in row)
+                for row in rows["phase"]
             )
         rows["statistics"] = tuple(map(_known_statistics, _listed(statistics, count)))
         self._set(phase=None, species=count, periodic=bool(periodic), rapidities=_range(rapidities, periodic))
         self._set(**{name: row if count > 1 else _only(row) for name, row in rows.items()})
-        rows["dE"], rows["dP"] = (tuple(map(_derivative, rows[name])) for name in ("energy", "momentum"))
-        self._set(_rows=rows)
+        rows["dE"], rows["dP"] = (
+            tuple(map(rapidity_derivative, rows[name])) for name in ("energy", "momentum")
+        )
         if not self._symbols():
-            dispersion = Dispersion(rows, self.rapidities, self.periodic)
-            self._set(_dispersion=dispersion, _findings=inspect_model(dispersion))
+            self._set(_dispersion=Dispersion(rows, self.rapidities, self.periodic))
+            inspect_model(self._numerical())
 
     def _symbols(self) -> set[sympy.Symbol]:
         return {s for value in self._parameters.values() for s in getattr(value, "free_symbols", ())}
@@ -117,11 +119,13 @@ class Model(Immutable):
         if callable(value) and not isinstance(value, sympy.Basic):
             if what == "kernel":
                 return value
-            raise InputError(f"SymPy cannot differentiate a callable. Give the {what} as a string or expression.")
+            raise InputError(
+                f"SymPy cannot differentiate a callable. Give the {what} as a string or expression."
+            )
         return as_expression(value, variables, what, self._symbols())
 
-    def _numerical(self, count: int | None = None) -> Dispersion:
-        """The numerical functions. A model with infinitely many species keeps the first `count`."""
+    def _numerical(self) -> Dispersion:
+        """The numerical functions. Of infinitely many species they hold as many as can ever be used."""
         if self._symbols():
             raise InputError(f"{self!r} has symbolic parameters, which serve derivations only. Give numbers.")
         return self.__dict__["_dispersion"]
@@ -156,7 +160,9 @@ def _count_species(arguments: dict[str, Any]) -> int:
     lengths = {name: len(value) for name, value in arguments.items() if isinstance(value, list | tuple)}
     if len(set(lengths.values())) > 1 or 0 in lengths.values():
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"The model's lists must have the same length, one entry for each species, but {found}.")
+        raise InputError(
+            f"The model's lists must have the same length, one entry for each species, but {found}."
+        )
     return max(lengths.values(), default=1)
 
 
@@ -192,5 +198,3 @@ def _range(rapidities: Any, periodic: bool) -> tuple[sympy.Expr, sympy.Expr]:
     if periodic and not (high - low).is_finite:
         raise InputError("A periodic model needs its period. Give rapidities=(lowest, highest).")
     return low, high
-
-

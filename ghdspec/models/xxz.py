@@ -1,6 +1,6 @@
 """The spin-1/2 XXZ chain."""
 
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -8,7 +8,7 @@ import sympy
 from ..errors import InputError
 from ..formulas import as_constant, j, lam, nu
 from .dispersion import Dispersion
-from .model import Model
+from .model import Model, rapidity_derivative
 from .xxz_strings import GaplessStrings, GappedStrings, fused_kernel, root_of_unity
 
 MOST_STRINGS = 64
@@ -30,11 +30,14 @@ class XXZ(Model):
         delta = as_constant(delta, "delta")
         if strings is not None and (type(strings) is not int or not 1 <= strings <= MOST_STRINGS):
             raise InputError(f"strings must be a whole number from 1 to {MOST_STRINGS}, not {strings!r}.")
-        family: Any = GappedStrings(delta) if delta > 1 else GaplessStrings(root_of_unity(delta, MOST_STRINGS))
-        self._set(delta=family.delta, strings=strings, _parameters={"delta": family.delta, "strings": strings})
-        if delta > 1 and strings is None:
-            self._set(energy=family.energy(j, 1), momentum=family.momentum(j, 1), number=j, species=None)
-            self._set(kernel=family.general_kernel(), phase=None, statistics="fermion", **family.domain)
+        family: Any = (
+            GappedStrings(delta) if delta > 1 else GaplessStrings(root_of_unity(delta, MOST_STRINGS))
+        )
+        self._set(
+            delta=family.delta, strings=strings, _parameters={"delta": family.delta, "strings": strings}
+        )
+        if delta > 1:
+            self._define_gapped(family, strings)
             return
         species = family.species(strings)
         super().__init__(
@@ -53,8 +56,23 @@ class XXZ(Model):
         """The current of Sᶻ, which is minus that of the down spins."""
         return -solution.current(self.number)
 
-    def _numerical(self, count: int | None = None) -> Dispersion:
-        return super()._numerical() if self.species else _truncated(self.delta, count or 1)._numerical()
+    def _define_gapped(self, family: GappedStrings, strings: int | None) -> None:
+        """One formula in j serves all strings, and their many kernels are built only when needed."""
+        general = {"energy": family.energy(j, 1), "momentum": family.momentum(j, 1), "number": j}
+        rows = general | {"kernel": family.kernel, "statistics": ("fermion",) * (strings or MOST_STRINGS)}
+        rows |= {"dE": rapidity_derivative(general["energy"]), "dP": rapidity_derivative(general["momentum"])}
+        self._set(species=strings, phase=None, statistics="fermion", _family=family, **family.domain)
+        self._set(_dispersion=Dispersion(rows, self.rapidities, self.periodic))
+        for name, formula in general.items():
+            self._set(**{name: tuple(formula.subs(j, n + 1) for n in range(strings)) if strings else formula})
+
+    @cached_property
+    def kernel(self) -> Any:  # type: ignore[override]
+        family, strings = self.__dict__["_family"], range(self.strings or 0)
+        return tuple(tuple(family.kernel(i, k) for k in strings) for i in strings) or family.general_kernel()
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.delta, self.species
 
     def _check_chemical_potential(self, beta_mu: float) -> None:
         if self.delta > 1 and beta_mu > 0:
@@ -63,6 +81,3 @@ class XXZ(Model):
                 "If mu > 0 everywhere, solve with -mu and reverse the magnetisation and the spin current; "
                 "states with both signs are not supported."
             )
-
-
-_truncated = lru_cache(maxsize=16)(XXZ)

@@ -21,8 +21,9 @@ class GappedStrings:
     def __init__(self, delta: sympy.Expr) -> None:
         self.delta, self.eta = delta, sympy.acosh(delta)
 
-    def species(self, count: int) -> list[String]:
-        return [(length, 1) for length in range(1, count + 1)]
+    def kernel(self, i: int, k: int) -> sympy.Expr:
+        """The kernel between species i and k, counted from 0."""
+        return _gapped_kernel(self.delta, min(i, k) + 1, max(i, k) + 1)
 
     def a(self, length: Any, parity: int, u: sympy.Expr) -> sympy.Expr:
         return _gapped_a(length * self.eta, u)
@@ -40,6 +41,11 @@ class GappedStrings:
         return -2 * pi * sympy.Sum(pair, (m, 1, sympy.Min(j, k)))
 
 
+@lru_cache(maxsize=4096)
+def _gapped_kernel(delta: sympy.Expr, first: int, second: int) -> sympy.Expr:
+    return fused_kernel(GappedStrings(delta), (first, 1), (second, 1), lam - nu)
+
+
 @lru_cache(maxsize=1024)
 def _gapped_a(width: sympy.Expr, u: sympy.Expr) -> sympy.Expr:
     return sinh(width) / (pi * (cosh(width) - cos(2 * u)))
@@ -55,7 +61,9 @@ class GaplessStrings:
 
     def species(self, count: int | None) -> list[String]:
         if count not in (None, self.p):
-            raise InputError(f"At delta = cos(pi/{self.p}) there are exactly {self.p} strings. Leave out strings.")
+            raise InputError(
+                f"At delta = cos(pi/{self.p}) there are exactly {self.p} strings. Leave out strings."
+            )
         return [(length, 1) for length in range(1, self.p)] + [(1, -1)]
 
     def a(self, length: int, parity: int, u: sympy.Expr) -> sympy.Expr:

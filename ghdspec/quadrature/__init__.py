@@ -1,0 +1,5 @@
+"""The solution of the GHD equation at any (t, x), by a fixed point in rapidity."""
+
+from .solution import Solution, solve
+
+__all__ = ["Solution", "solve"]

@@ -1,0 +1,244 @@
+"""The fixed point K = P′x − E′t + T Ñ(K) at a block of points, on one discretisation.
+
+The unknown is the smooth part W = T Ñ(K), on the shared grid. The integrand Ñ(K(λ), λ) is not smooth, but it is
+between the rapidities at which K(λ) crosses the side of a cell. Splitting the integral there is the one
+treatment of narrow fronts at long times, of jumps, and of Fermi edges.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array, approx
+from ..spectral.fixed_point import iterate
+from ..spectral.mesh import Mesh, PlainMesh
+from ..spectral.neighbours import guess_from_neighbours
+from ..spectral.roots import END_MARGIN, series_roots, share_of
+from ..spectral.series import clenshaw, derivative
+from ..spectral.sites import Sites
+from ..states.medium import Medium
+from ..states.snapshot import Snapshot, Where, describe_point
+from .inverted import InvertedTable, invert, look_up_directly
+from .table import Place, Table
+
+_WORTH_INVERTING = 48  # points in a block
+
+
+@dataclass(frozen=True)
+class Crossings:
+    """The rapidities at which K meets a hard side of a cell."""
+
+    sites: Sites
+    strip: Array
+    cell: Array
+    """The cell to the right of the side."""
+    measure: Array
+    """δ(K(λ) − the side's label) is this times δ(λ − the site)."""
+
+
+class Evolution:
+    """A tabulated initial state."""
+
+    def __init__(self, medium: Medium, table: Table) -> None:
+        self.medium, self.table, self.arithmetic = medium, table, medium.arithmetic
+        self._wide = medium.gas.using(medium.arithmetic.wide)
+
+    @cached_property
+    def inverted(self) -> InvertedTable | None:
+        return invert(self.table, self.medium.accuracy) if self.arithmetic is DOUBLE else None
+
+    @cached_property
+    def _slopes(self) -> Array:
+        grid, gas = self.medium.grid, self.medium.gas
+        return np.array([gas.p(grid.node_component, grid.nodes), -gas.e(grid.node_component, grid.nodes)])
+
+    def free(self, species: Array, rapidity: Array, t: Array, distance: Array) -> Array:
+        """P′ distance − E′t. Its terms cancel at long times, so it is computed in the wide arithmetic."""
+        return self.arithmetic.array(
+            self._wide.p(species, rapidity) * distance - self._wide.e(species, rapidity) * t
+        )
+
+    def label(self, where: Where, t: Array, x: Array, shift: Array) -> Array:
+        """K, given W = `shift`."""
+        if isinstance(where, PlainMesh):
+            return np.stack([x - self.table.anchor, t], axis=1) @ self._slopes + shift
+        distance = self.arithmetic.wide.array(x) - self.table.anchor
+        return self.free(
+            where.component, where.wide_nodes, where.each(t), where.each(distance)
+        ) + where.spread(shift)
+
+    def initial_shift(self, x: Array) -> Array:
+        """W(0, x) = K(0, x) − P′ (x − anchor) on the shared grid."""
+        grid, strips = self.medium.grid, self.table.strips
+        strip = strips.locate(grid.node_component, grid.nodes)
+        lagrange = strips.basis.lagrange(strips.local(strip, grid.nodes))[:, None]
+        rows, y = np.arange(len(x) * grid.size), np.repeat(x, grid.size)[:, None]
+        place = self.table.place(
+            np.tile(strip, len(x)), rows, np.tile(lagrange, (len(x), 1, 1)), y, by_position=True
+        )
+        return (
+            place.integral(self.table.label).reshape(len(x), -1)
+            - (x - self.table.anchor)[:, None] * self._slopes[0]
+        )
+
+    def _split(self, t: Array, x: Array, shift: Array) -> tuple[Mesh, Crossings]:
+        """The mesh on whose pieces K stays within one cell."""
+        table, arithmetic = self.table, self.arithmetic
+        base = Mesh.covering(self.medium.grid, table.strips, len(t))
+        series = base.basis.series(self.label(base, t, x, shift))
+        centre, reach = approx(series[0]), 1.01 * np.abs(approx(series[1:])).sum(axis=0)
+        reach += 1e-14 * np.abs(centre)
+        piece, cell = table.sides_between(base.strip, centre - reach, centre + reach)
+        gap = series[:, piece] - table.side_series[:, cell]
+        which, root = series_roots(gap, arithmetic, END_MARGIN)
+        piece, cell = piece[which], cell[which]
+        half = (base.hi - base.lo)[piece] / 2
+        points = (base.lo + base.hi)[piece] / 2 + half * root
+        hard = np.flatnonzero(table.cells.hard[cell])
+        rise = clenshaw(derivative(gap[:, which[hard]]), root[hard]) / arithmetic.array(half[hard])
+
+        def sites() -> Sites:
+            return Sites(base.grid, len(t), base.owner[piece[hard]], base.panel[piece[hard]], points[hard])
+
+        if len(hard):
+            # The series for K is only as accurate as its largest value, so a jump is located once more.
+            side = clenshaw(table.side_series[:, cell[hard]], root[hard])
+            correction = (self.label(sites(), t, x, shift)[:, 0] - side) / rise
+            points[hard] -= np.where(
+                np.abs(approx(correction / half[hard])) < 1e-4, correction, arithmetic.zeros(())
+            )
+        crossings = Crossings(
+            sites(), base.strip[piece[hard]], cell[hard], 1 / (np.abs(rise) * share_of(root[hard]))
+        )
+        return base.split(piece, points), crossings
+
+    def place(self, where: Where, label: Array) -> Place:
+        table = self.table
+        if isinstance(where, Sites):
+            return table.place_at(where.component, where.wide_nodes, label)
+        if isinstance(where, PlainMesh):
+            return table.place(
+                np.tile(np.arange(label.shape[1]), len(label)),
+                np.zeros(0, dtype=int),
+                None,
+                label.reshape(-1, 1),
+            )
+        return table.place(where.strip, *where.strip_lagrange, label)
+
+    def evaluate(self, t: Array, x: Array, shift: Array, many: bool = False) -> tuple["Evolved", Array]:
+        """The state that W = `shift` stands for, and the moments of Ñ(K)."""
+        mesh: Mesh
+        if self.medium.uniform:
+            mesh = PlainMesh(self.medium.grid, len(t))
+            label = self.label(mesh, t, x, shift)
+            height, n = (
+                self.inverted(label) if many and self.inverted else look_up_directly(self.table, label)
+            )
+            return Evolved(self, mesh, n, t, x, shift, None), mesh.moments(height)
+        mesh, crossings = self._split(t, x, shift)
+        place = self.place(mesh, self.label(mesh, t, x, shift))
+        state = Evolved(self, mesh, place.occupation, t, x, shift, crossings)
+        state.__dict__["place"] = place
+        return state, mesh.moments(place.integral(self.table.height))
+
+    def solve(
+        self, t: Array, x: Array, length: Array, method: str = "auto", start: Array = None
+    ) -> "Evolved":
+        """The solution at points in order of (t, x), with W accurate relative to `length`."""
+        many, latest = len(t) >= _WORTH_INVERTING, {}
+
+        def run(points: Array, guess: Array) -> Any:
+            def evaluate(rows: Array, shift: Array) -> tuple[Array, Array]:
+                state, moments = self.evaluate(t[points[rows]], x[points[rows]], shift, many)
+                latest["state"] = state
+                return moments, state.n_moments
+
+            if guess is None:
+                guess = (
+                    self.arithmetic.zeros((len(points), self.medium.grid.size))
+                    if self.medium.uniform
+                    else self.initial_shift(x[points])
+                )
+            goal = self.medium.accuracy * length[points] / 10
+            where = describe_point(t[points], x[points])
+            return iterate(
+                evaluate, guess, self.medium.operator, goal, where, method, costly=not self.medium.uniform
+            )
+
+        if start is None and method != "plain":
+            start = guess_from_neighbours(t, x, lambda points, guess: run(points, guess).image)
+        result = run(np.arange(len(t)), start)
+        state = (
+            latest["state"]
+            if latest["state"].shift is result.values
+            else self.evaluate(t, x, result.values, many)[0]
+        )
+        state.iterations = result.iterations
+        return state
+
+
+class Evolved(Snapshot):
+    """The state at points (t, x), with W = `shift` on the shared grid."""
+
+    def __init__(
+        self,
+        evolution: Evolution,
+        mesh: Mesh,
+        n: Array,
+        t: Array,
+        x: Array,
+        shift: Array,
+        crossings: Crossings | None,
+    ) -> None:
+        super().__init__(evolution.medium, mesh, n, t, x)
+        self.evolution, self.table, self.shift, self.crossings = evolution, evolution.table, shift, crossings
+
+    def label(self, where: Where) -> Array:
+        return self.evolution.label(where, self.t, self.x, self.shift)
+
+    @cached_property
+    def place(self) -> Place:
+        return self.evolution.place(self.mesh, self.label(self.mesh))
+
+    def place_of(self, where: Where) -> Place:
+        """Where the quasi-particles at these rapidities started."""
+        return self.place if where is self.mesh else self.evolution.place(where, self.label(where))
+
+    def occupation(self, where: Where) -> Array:
+        return self.n if where is self.mesh else self.place_of(where).occupation
+
+    def on(self, mesh: Mesh) -> "Evolved":
+        other = super().on(mesh)
+        other.__dict__.pop("place", None)
+        return other
+
+    def occupation_at(self, piece: Array, points: Array) -> Array:
+        mesh, wide, strips = self.mesh, self.arithmetic.wide, self.table.strips
+        owner = mesh.owner[piece, None]
+        free = self.evolution.free(
+            mesh.component[piece],
+            wide.array(points),
+            self.t[owner],
+            wide.array(self.x[owner]) - self.table.anchor,
+        )
+        lagrange = strips.basis.lagrange(strips.local(mesh.strip[piece, None], points))
+        label = free + mesh.spread_to(self.shift, piece, points)
+        return Place(
+            self.table, self.place.cell[piece], np.arange(len(piece)), lagrange, label, False
+        ).occupation
+
+    def slope_masses(self) -> list[tuple[Where, Array]]:
+        """The measure ∂ₖñ dλ: masses on the mesh, and point masses where n jumps."""
+        masses = [(self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)]
+        if self.crossings is not None and len(self.crossings.cell):
+            crossings, strips = self.crossings, self.table.strips
+            sites, rows = crossings.sites, np.arange(len(crossings.cell))
+            lagrange = strips.basis.lagrange(strips.local(crossings.strip[:, None], sites.wide_nodes))
+            side = (lagrange[:, 0] * self.table.label.start[crossings.cell]).sum(axis=1, keepdims=True)
+            right, left = (
+                Place(self.table, crossings.cell - k, rows, lagrange, side, False).occupation for k in (0, 1)
+            )
+            masses.append((sites, (right - left) * crossings.measure[:, None]))
+        return masses

@@ -1,0 +1,213 @@
+"""What a solution is asked for, as tasks for the ladder."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic import Array, approx
+from ..errors import InputError
+from ..models import Dispersion
+from ..spectral.sites import Sites
+from ..states.snapshot import Snapshot
+from .charges import Charge
+from .evolution import Evolved
+from .ladder import Estimate, points_in_block
+from .stage import Stage
+
+_RECALLED_BYTES = 16e6
+
+
+class Recall:
+    """The first fixed points of a solution, so that a second observable starts from them."""
+
+    def __init__(self) -> None:
+        self.shifts: dict[Any, Array] = {}
+        self._free, self._lock = _RECALLED_BYTES, threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Recall, ()
+
+    def keep(self, key: Any, shift: Array) -> None:
+        with self._lock:
+            if key not in self.shifts and shift.nbytes <= self._free:
+                self.shifts[key], self._free = shift, self._free - shift.nbytes
+
+
+class Observable:
+    """A function of the state at (t, x). The flags say which discretisations can serve it."""
+
+    what: str
+    smooth = False
+    local = True
+    pointwise = False
+    cover: tuple[float, float] | None = None
+    method, recall = "auto", None
+
+    def block_size(self, stage: Stage) -> int:
+        return points_in_block(stage)
+
+    def measure(self, stage: Stage, state: Any) -> tuple[Array, Array]:
+        """The values and their scale."""
+        raise NotImplementedError
+
+    def __call__(self, stage: Stage, local: bool, t: Array, x: Array) -> Estimate:
+        state: Snapshot
+        if local:
+            state = stage.local(x)
+        elif self.recall is None:
+            state = stage.evolve(t, x, self.method, self.pointwise)
+        else:
+            key = stage.rung, approx(t).tobytes(), approx(x).tobytes()
+            state = stage.evolve(t, x, self.method, self.pointwise, self.recall.shifts.get(key))
+            self.recall.keep(key, state.shift)
+        return Estimate(*self.measure(stage, state), state.iterations)
+
+
+class Moment(Observable):
+    """∫ h ρ dλ, or the `current` ∫ h ρ v_eff dλ. The scale is the peak of the same with |h| or |h v|."""
+
+    def __init__(self, charge: Charge, current: bool, what: str) -> None:
+        self.charge, self.current, self.what, self.smooth = charge, current, what, charge.smooth
+
+    def _weight(self, gas: Dispersion, species: Array, rapidity: Array) -> Array:
+        velocity = gas.e(species, rapidity) / gas.p(species, rapidity) if self.current else 1
+        return self.charge(gas, species, rapidity) * velocity
+
+    def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
+        state = self.charge.resolved_in(state)
+        mesh = state.mesh
+        integrand = state.n * (state.flow if self.current else state.spacing)(mesh)
+        integrand *= self.charge(state.gas, mesh.component, mesh.nodes) / state.two_pi
+        scale = np.maximum(approx(mesh.integrate(np.abs(integrand))), stage.least_peak(self._weight, state.t))
+        return mesh.integrate(integrand), scale
+
+
+def _one(gas: Dispersion, species: Array, rapidity: Array) -> Array:
+    return np.ones(len(rapidity))
+
+
+def admissible(state: Snapshot, species: Array, n: Array) -> Array:
+    """n without the rounding that may take it below 0 or above its limit."""
+    largest = state.arithmetic.array([kind.largest for kind in state.gas.statistics])[species]
+    return np.minimum(np.maximum(n, state.arithmetic.zeros(())), largest)
+
+
+class Entropy(Observable):
+    """∫ ρ_s s(n) dλ. It is not smooth where n touches 0 or 1, so it refines the mesh for itself."""
+
+    what = "The entropy"
+
+    def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
+        def entropy(n: Array, species: Array) -> Array:
+            return state.gas.law("entropy", species, admissible(state, species, n))
+
+        state = state.resolving(
+            lambda n, species, lam: (entropy(n, species) + n) * state.gas.p(species, lam),
+            np.zeros(0),
+            self.what,
+        )
+        integrand = entropy(state.n, state.mesh.component) * state.spacing(state.mesh) / state.two_pi
+        scale = np.maximum(
+            approx(state.mesh.integrate(np.abs(integrand))), 0.03 * stage.least_peak(_one, state.t)
+        )
+        return state.mesh.integrate(integrand), scale
+
+
+def within_range(gas: Dispersion, rapidity: Array, what: str = "lam") -> Array:
+    """Rapidities brought into the period of a periodic model, and refused outside the range of another."""
+    lo, hi = gas.limits
+    if gas.periodic:
+        turns = np.floor((approx(rapidity) - lo) / (hi - lo)).astype(int)
+        return rapidity - turns * gas.arithmetic.constant(gas.rapidities[1] - gas.rapidities[0])
+    if (outside := (approx(rapidity) < lo) | (approx(rapidity) > hi)).any():
+        raise InputError(
+            f"{what} = {float(rapidity[outside][0]):.6g} is outside the model's rapidities, {lo:.6g} to {hi:.6g}."
+        )
+    return rapidity
+
+
+class Resolved(Observable):
+    """A function of rapidity, with values (points, species, rapidities). `quantity` names a method below."""
+
+    pointwise = True
+
+    def __init__(self, quantity: str, rapidity: Array, species: int, charge: Charge | None = None) -> None:
+        self.quantity, self.rapidity, self.species, self.charge = quantity, rapidity, species, charge
+        self.what, self.local = f"{quantity}(lam)", quantity not in ("origin", "height", "normal_coordinate")
+        self.cover = float(rapidity.min()), float(rapidity.max())
+
+    def block_size(self, stage: Stage) -> int:
+        return points_in_block(stage, 6 * self.species * len(self.rapidity))
+
+    def measure(self, stage: Stage, state: Any) -> tuple[Array, Array]:
+        shape = len(state.t), self.species, len(self.rapidity)
+        owner, species, index = np.indices(shape).reshape(3, -1)
+        sites = Sites.at(stage.medium.grid, shape[0], owner, species, self.rapidity[index])
+        values, floor = getattr(self, self.quantity)(stage, state, sites)
+        scale = np.maximum(np.abs(approx(values)), np.abs(approx(floor)))
+        return values.reshape(shape), scale.reshape(shape)
+
+    def occupation(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
+        return admissible(state, sites.component, state.occupation(sites)), max(
+            (d.n_peak for d in stage.filled), default=0
+        )
+
+    def rho(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
+        peak = max((domain.rho_peak for domain in stage.filled), default=0) / (2 * np.pi)
+        return self.occupation(stage, state, sites)[0] * state.spacing(sites) / state.two_pi, peak / 2
+
+    def rho_s(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
+        return state.spacing(sites) / state.two_pi, min((d.slope for d in stage.filled), default=0) / (
+            4 * np.pi
+        )
+
+    def v_eff(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
+        return state.flow(sites) / state.spacing(sites), stage.reach(1.0)
+
+    def dress(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
+        assert self.charge is not None
+        typical = stage.least_peak(self.charge, np.zeros(1)) / (stage.least_peak(_one, np.zeros(1)) + 1e-300)
+        return state.gas.signed(
+            sites.component, self.charge.dressed(self.charge.resolved_in(state))(sites)
+        ), typical
+
+    def origin(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
+        initial = sites.each(state.t) == 0
+        return np.where(initial, sites.each(state.x), state.place_of(sites).position), _length(
+            stage, state, sites
+        )
+
+    def height(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
+        field = state.table.height
+        height = state.place_of(sites).integral(field) - _reference(stage, state, sites)[0].integral(field)
+        peak = max((domain.rho_peak for domain in stage.filled), default=0) / (2 * np.pi)
+        return height / state.two_pi, peak * _length(stage, state, sites)
+
+    def normal_coordinate(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
+        place, position = _reference(stage, state, sites)
+        bare = state.gas.p(sites.component, sites.nodes)
+        before = place.integral(state.table.label) - bare * (position - state.table.anchor)
+        values = state.gas.signed(
+            sites.component, bare * sites.each(state.x) + sites.spread(state.shift) - before
+        )
+        return values, max((domain.slope for domain in stage.filled), default=1) * _length(
+            stage, state, sites
+        )
+
+
+def _length(stage: Stage, state: Snapshot, sites: Sites) -> Array:
+    """The width of the initial state or, if it has none, the distance that the gas has travelled."""
+    return (
+        stage.length
+        if np.isfinite(stage.length)
+        else sites.each(stage.reach(state.t) + np.abs(approx(state.x)))
+    )
+
+
+def _reference(stage: Stage, state: Evolved, sites: Sites) -> tuple[Any, Array]:
+    """Where Ψ is zero at t = 0: left of the gas, or at x = 0 if the gas extends to −∞."""
+    first = stage.layout[0][0]
+    position = first.edges[0] if first.position is None else state.arithmetic.zeros(())[()]
+    target = np.full(sites.nodes.shape, position, dtype=sites.nodes.dtype)
+    return state.table.place_at(sites.component, sites.wide_nodes, target, by_position=True), position

@@ -1,0 +1,162 @@
+"""The initial state cut into regions of x, with its smooth functions as piecewise series in x."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arithmetic import Arithmetic, Array, approx
+from ..formulas import x
+from ..spectral.adaptive import Panels, Tolerance, between, subdivide
+from ..spectral.basis import Basis
+from ..states.domain import Domain
+from ..states.medium import Medium
+from ..states.sources import Source
+from ..states.state import Piece
+
+_MOST_PANELS = 1500
+_NODES_AT_ONCE = 200_000
+
+
+@dataclass
+class Region:
+    """An interval with inner `edges`, at which the state may jump if they are `hard`.
+
+    A region without `panels` is uniform, and equals the source at `position`, or the vacuum if that is None.
+    The two outermost regions have no width: they stand for everything beyond.
+    """
+
+    domain: Domain
+    edges: Array
+    hard: list[bool]
+    """For the left end of each interval between the edges."""
+    position: Array = None
+    varies: bool = False
+    smooth: Array = None
+    """Of a uniform region, (smooth functions, nodes)."""
+    panels: Panels = field(init=False)
+    """Of a varying region. Its groups are the smooth functions, then the fields or the levels."""
+
+    @property
+    def source(self) -> Source:
+        return self.domain.source
+
+
+def lay_out(
+    pieces: tuple[Piece, ...], domains: list[Domain], threshold: float, arithmetic: Arithmetic
+) -> tuple[list[Region], Array]:
+    """The regions from left to right, and the edge near the densest gas from which K and Ñ are counted."""
+    regions: list[Region] = []
+    main = max(
+        domains,
+        key=lambda domain: (
+            not domain.empty and not domain.source.uniform,
+            0 if domain.empty else domain.rho_peak,
+        ),
+    )
+    anchor = None
+    for piece, domain in zip(pieces, domains, strict=True):
+        lo, hi = arithmetic.constant(piece.lo), arithmetic.constant(piece.hi)
+        if domain.empty or domain.source.uniform:
+            position = None if domain.empty else arithmetic.zeros(1)
+            regions.append(Region(domain, np.array([lo, hi]), [True], position))
+            continue
+        survey = domain.survey
+        first, last = survey.extent(threshold, arithmetic)
+        ends = [
+            exact if float(exact) == near else arithmetic.array(near)[()]
+            for exact, near in [(lo, first), (hi, last)]
+        ]
+        edges = np.concatenate([ends[:1], survey.breaks(x, first, last, arithmetic), ends[1:]])
+        hard = [ends[0] == lo] + [True] * (len(edges) - 2)
+        if domain is main:
+            anchor, edges, hard = _with_anchor(
+                survey.middle, 1e-2 * min(survey.length, last - first), edges, hard, arithmetic
+            )
+        beyond = [
+            None if not domain.open and survey.is_empty_beyond(side) else np.array([ends[side]])
+            for side in (0, 1)
+        ]
+        if ends[0] != lo:
+            regions.append(Region(domain, np.array([lo, ends[0]]), [True], beyond[0]))
+        regions.append(Region(domain, edges, hard, varies=True))
+        if ends[1] != hi:
+            regions.append(Region(domain, np.array([ends[1], hi]), [False], beyond[1]))
+    if len(regions) == 1:
+        regions.append(Region(regions[0].domain, arithmetic.zeros(2), [False], regions[0].position))
+        regions[0].edges = arithmetic.zeros(2)
+    regions[0].edges[0], regions[-1].edges[1], regions[0].hard = (
+        regions[0].edges[1],
+        regions[-1].edges[0],
+        [False],
+    )
+    return regions, regions[0].edges[0] if anchor is None else anchor
+
+
+def _with_anchor(
+    middle: float, near: float, edges: Array, hard: list[bool], arithmetic: Arithmetic
+) -> tuple[Array, Array, list[bool]]:
+    distance = np.abs(approx(edges) - middle)
+    if distance.min() <= near or not edges[0] < middle < edges[-1]:
+        return edges[distance.argmin()], edges, hard
+    index, anchor = int(np.searchsorted(approx(edges), middle)), arithmetic.array(middle)[()]
+    return anchor, np.insert(edges, index, anchor), [*hard[:index], False, *hard[index:]]
+
+
+def spatial_tolerance(region: Region, accuracy: float, peaks: list[float], short: float = 1e-5) -> Tolerance:
+    survey = region.domain.survey
+    length = min(survey.length, float(region.edges[-1] - region.edges[0]))
+    cloud = not region.domain.open and all(
+        np.isfinite(end) or survey.is_empty_beyond(side) for side, end in enumerate((survey.lo, survey.hi))
+    )
+    return Tolerance(accuracy, peaks, short * length, 30 * length if cloud else np.inf)
+
+
+def solve_region(region: Region, medium: Medium, basis: Basis) -> None:
+    """Fills in `smooth` or `panels`."""
+    source, gas, grid, domain = region.source, medium.gas, medium.grid, region.domain
+    if not region.varies:
+        if region.position is None:
+            region.smooth = medium.arithmetic.zeros((source.smooth_count, grid.size))
+        else:
+            region.smooth = np.concatenate(source.settle(medium, region.position).smooth)
+        return
+
+    def sample(_: Array, points: Array) -> Array:
+        y = points.ravel()
+        order, step = np.argsort(y), max(8, _NODES_AT_ONCE // medium.strips.size)
+        parts = [
+            source.settle(medium, y[order[start : start + step]]).smooth for start in range(0, len(y), step)
+        ]
+        smooth = [np.concatenate(items)[np.argsort(order)] for items in zip(*parts, strict=True)]
+        extra = (source.fields if medium.uniform else source.levels)(
+            gas, grid.node_component, y[:, None], grid.nodes, smooth
+        )
+        if medium.uniform:
+            extra[0] = extra[1] / extra[0] * gas.p(grid.node_component, grid.nodes)
+        return np.stack(np.broadcast_arrays(*smooth, *extra), axis=1).reshape(*points.shape, -1, grid.size)
+
+    def complaint(place: float) -> str:
+        return (
+            f"{source.what} needs more than {_MOST_PANELS} panels in x and is still unresolved near x = {place:.6g}. "
+            "If it oscillates for ever, ask for earlier times or a smaller range of x; if it is noisy, loosen tol."
+        )
+
+    peaks = (
+        [domain.slope] + [0] * (source.smooth_count - 1) + [0] * (2 if medium.uniform else source.level_count)
+    )
+    peaks[1 : source.smooth_count] = source.smooth_floors()
+    edges = _seeded(region.edges, domain.survey.x_seeds, medium.arithmetic)
+    tolerance = spatial_tolerance(region, medium.accuracy / (1 if medium.uniform else 4), peaks)
+    region.panels = subdivide(
+        sample, between(edges), basis, tolerance, limit=_MOST_PANELS + len(edges), complaint=complaint
+    )
+
+
+def _seeded(edges: Array, seeds: Array, arithmetic: Arithmetic) -> Array:
+    """The edges and those seeds that leave no sliver, smallest scales first."""
+    taken, added = list(approx(edges)), []
+    for place, scale in seeds[np.argsort(seeds[:, 1])]:
+        if taken[0] < place < float(edges[-1]) and np.abs(np.array(taken) - place).min() > 0.4 * scale:
+            taken.append(place)
+            added.append(place)
+    return np.sort(np.concatenate([edges, arithmetic.array(np.array(added))]))

@@ -1,0 +1,310 @@
+"""Cuts the initial phase space into cells on which the state is a polynomial in x and λ.
+
+The λ axis is cut into strips, and each strip into cells. The sides of a cell are curves x(λ) that follow the
+jumps and Fermi edges of the state, and strips end where such curves appear, vanish or meet an edge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arithmetic import Array, approx
+from ..errors import ConvergenceError
+from ..spectral.adaptive import Tolerance, in_order, misfit, probed_nodes, rounding_noise, subdivide
+from ..spectral.basis import Basis
+from ..spectral.grid import Grid
+from ..spectral.roots import series_roots
+from ..spectral.series import clenshaw
+from ..states.medium import Medium
+from ..states.sources import CURVED_JUMP_REMEDY
+from .regions import Region, spatial_tolerance
+from .table import Cells, Table
+
+_MOST_STRIPS = 1500  # beyond those of the medium
+_MOST_CELLS = 60_000
+_MOST_CELLS_IN_STRIP = 500  # beyond the region's panels
+
+
+@dataclass
+class _Column:
+    """One region at the rapidities `points` of one panel of the shared grid."""
+
+    region: Region
+    medium: Medium
+    basis: Basis
+    panel: int
+    points: Array
+
+    def __post_init__(self) -> None:
+        region, grid = self.region, self.medium.grid
+        self.species = grid.component[self.panel]
+        smooth = region.panels.values[:, :, : region.source.smooth_count] if region.varies else region.smooth
+        self.smooth = grid.interpolate(smooth, self.panel, self.points)
+
+    def curves(self) -> tuple[Array, Array, Array]:
+        """The zeros in x of the levels, as (which rapidity, x), and a signature of their pattern at each rapidity."""
+        region, gas, count = self.region, self.medium.gas, len(self.points)
+        none = np.zeros(0, dtype=int), gas.arithmetic.zeros(0)
+        if not region.source.has_levels or (not region.varies and region.position is None):
+            return *none, np.zeros((count, 0), dtype=int)
+        if not region.varies:
+            levels = region.source.levels(gas, self.species, region.position, self.points, self.smooth)
+            return *none, (np.array(levels) > 0).T.astype(int)
+        lo, hi = region.panels.lo, region.panels.hi
+        y = self.basis.place(lo, hi)[..., None]
+        levels = region.source.levels(gas, self.species, y, self.points, np.moveaxis(self.smooth, 2, 0))
+        series = self.basis.series(np.array(levels), axis=2)
+        flat, root = series_roots(series.reshape(len(series), -1), gas.arithmetic)
+        level, panel, column = np.unravel_index(flat, series.shape[1:])
+        # A level may also change sign in the tiny step between two panels.
+        interval = np.searchsorted(region.edges[1:-1], lo, side="right")
+        start, end = (series[::2].sum(axis=0) + sign * series[1::2].sum(axis=0) > 0 for sign in (-1, 1))
+        step = np.nonzero((end[:, :-1] != start[:, 1:]) & (np.diff(interval) == 0)[:, None])
+        zeros = np.concatenate([(lo[panel] + hi[panel] + root * (hi - lo)[panel]) / 2, hi[step[1]]])
+        level, panel, column = (
+            np.concatenate(pair) for pair in zip((level, panel, column), step, strict=True)
+        )
+        signature = np.moveaxis(start[:, np.flatnonzero(np.diff(interval, prepend=-1))], -1, 0).astype(int)
+        np.add.at(signature, (column, level, interval[panel]), 2)
+        return column, zeros, signature.reshape(count, -1)
+
+    def sides(self, column: Array, zeros: Array) -> tuple[Array, Array]:
+        """The region's edges and curves in order, as (sides, rapidities), and which of them are hard."""
+        edges, count = self.region.edges, len(self.points)
+        curves = zeros[in_order(column, zeros)].reshape(count, -1).T
+        sides = np.concatenate([np.repeat(edges[:, None], count, axis=1), curves])
+        last = np.arange(len(sides)) == len(edges) - 1
+        order = in_order(last.astype(int), sides[:, count // 2 - 1])
+        return sides[order], np.array([*self.region.hard, False] + [True] * len(curves))[order]
+
+    def fields(self, y: Array) -> Array:
+        """The fields at y (cells, nodes, 1 or rapidities), as (cells, nodes, fields, rapidities)."""
+        region, gas = self.region, self.medium.gas
+        if not region.varies:
+            return uniform_fields(region, self.medium, self.species, self.points, self.smooth)[None, None]
+        lo, hi = region.panels.lo, region.panels.hi
+        if y.shape[2] == 1:
+            panel = np.searchsorted(lo[1:], y[:, y.shape[1] // 2 - 1, 0], side="right")
+            weights = self.basis.lagrange((2 * y[..., 0] - (lo + hi)[panel, None]) / (hi - lo)[panel, None])
+            values = gas.arithmetic.batched_product(
+                weights, self.smooth[panel].reshape(len(y), self.basis.order, -1)
+            )
+            smooth = np.moveaxis(values.reshape(*y.shape[:2], *self.smooth.shape[2:]), 2, 0)
+        else:
+            panel = np.searchsorted(lo[1:], y, side="right")
+            series = np.moveaxis(self.basis.series(self.smooth, axis=1), 2, 1)
+            flat = series.reshape(*series.shape[:2], -1).take(
+                panel * y.shape[2] + np.arange(y.shape[2]), axis=2
+            )
+            smooth = clenshaw(flat, (2 * y - (lo + hi)[panel]) / (hi - lo)[panel])
+        return np.stack(
+            np.broadcast_arrays(*region.source.fields(gas, self.species, y, self.points, smooth)), axis=2
+        )
+
+
+def uniform_fields(region: Region, medium: Medium, species: Array, rapidity: Array, smooth: Array) -> Array:
+    """The fields (fields, rapidities) of a uniform region."""
+    if region.position is not None:
+        return np.array(region.source.fields(medium.gas, species, region.position, rapidity, smooth))
+    fields = medium.arithmetic.zeros((region.source.field_count, len(rapidity)))
+    fields[0] = medium.gas.p(species, rapidity)
+    return fields
+
+
+class _Tabulator:
+    def __init__(self, medium: Medium, regions: list[Region], basis: Basis) -> None:
+        self.medium, self.regions, self.basis, self.arithmetic = medium, regions, basis, medium.arithmetic
+        self.tolerances = [self._tolerance(region) for region in regions]
+        self.curved = any(region.source.has_levels and region.varies for region in regions)
+
+    def _tolerance(self, region: Region) -> Tolerance:
+        domain, accuracy = region.domain, self.medium.accuracy
+        if domain.empty:
+            return Tolerance(accuracy)
+        peaks = [domain.slope, domain.rho_peak, *region.source.extra_peaks(), domain.rho_peak]
+        if not region.varies:
+            return Tolerance(accuracy, peaks)
+        return spatial_tolerance(region, accuracy, peaks, 0.05 if region.source.has_levels else 1e-5)
+
+    def _columns(self, panel: int, points: Array) -> list[_Column]:
+        return [_Column(region, self.medium, self.basis, panel, points) for region in self.regions]
+
+    def _resolution(self, lo: Array, hi: Array) -> float:
+        """How closely a change in the pattern of curves is located."""
+        rounding = 4 * self.arithmetic.eps * max(abs(float(lo)), abs(float(hi)))
+        return max(1e-3 * self.medium.accuracy * self.medium.envelope.width, rounding)
+
+    def strip(self, panel: int, lo: Array, hi: Array) -> Cells | Array:
+        """The cells of the strip [lo, hi], or else the rapidity at which to split it."""
+        width, resolution = float(hi - lo), self._resolution(lo, hi)
+        negligible = width < 200 * resolution
+        points, probe_weights = probed_nodes(
+            self.medium.grid.basis, np.array([lo]), np.array([hi]), 16 * resolution / width
+        )
+        columns = self._columns(panel, points[0])
+        curves = [column.curves() for column in columns]
+        signature = np.concatenate([pattern for *_, pattern in curves], axis=1)
+        if (signature != signature[0]).any():
+            if not negligible:
+                return self._transition(panel, points[0], signature, resolution)
+            curves = [(which[:0], zeros[:0], pattern) for which, zeros, pattern in curves]
+        # The error of a narrow strip matters little to integrals, and that ends bisection at the tip of a curve.
+        slack = (
+            np.inf
+            if negligible
+            else max(1, (0.03 if self.curved else 1e-5) * self.medium.envelope.width / width)
+        )
+
+        def resolved(values: Array, allowed: Array) -> bool:
+            """For values (anything, rapidities, groups, components)."""
+            ends = np.full(len(values), lo), np.full(len(values), hi)
+            noise = rounding_noise(values, *ends, self.arithmetic.eps)[1]
+            errors = misfit(self.medium.grid.basis, values, np.repeat(probe_weights, len(values), axis=0))
+            return negligible or bool((errors <= slack * allowed + noise).all())
+
+        sides = [column.sides(*found[:2]) for column, found in zip(columns, curves, strict=True)]
+        for region, (own, _) in zip(self.regions, sides, strict=True):
+            if len(own) > len(region.edges):
+                length = min(region.domain.survey.length, float(own[-1, 0] - own[0, 0]))
+                if not resolved(own[..., None, None], self.medium.accuracy * length):
+                    return (lo + hi) / 2
+        parts = []
+        for column, (own, hard), tolerance in zip(columns, sides, self.tolerances, strict=True):
+            cells, judged = self._cells(column, own, hard, tolerance, negligible)
+            judged = np.moveaxis(judged, (1, 3), (3, 1))
+            if not resolved(
+                judged,
+                tolerance(
+                    rounding_noise(judged, cells.y[:, 0], cells.y[:, 0] + 1, 0.0 + self.arithmetic.eps)[0],
+                    2 * approx(cells.half).max(axis=1) if column.region.varies else np.ones(1),
+                ),
+            ):
+                return (lo + hi) / 2
+            parts.append(cells)
+        return Cells.join(parts)
+
+    def _transition(self, panel: int, points: Array, signature: Array, resolution: float) -> Array:
+        """The first rapidity at which the pattern of curves changes."""
+        order = np.argsort(points)
+        points, signature = points[order], signature[order]
+        while True:
+            changed = (signature != signature[0]).any(axis=1)
+            first = changed.argmax() if changed.any() else len(points) - 1
+            lo, hi = points[first - 1], points[first]
+            if float(hi - lo) <= resolution:
+                return (lo + hi) / 2
+            points = lo + (hi - lo) * np.arange(33) / 32
+            signature = np.concatenate(
+                [column.curves()[2] for column in self._columns(panel, points)], axis=1
+            )
+
+    def _cells(
+        self, column: _Column, sides: Array, hard: Array, tolerance: Tolerance, negligible: bool
+    ) -> tuple[Cells, Array]:
+        """A region's cells in a strip, and the functions that must be resolved on them."""
+        region, bare = column.region, self.medium.gas.p(column.species, column.points)
+
+        def judged(fields: Array) -> Array:
+            """n is included because inverting K(x) is as hard as resolving 1/ρ_s."""
+            return np.concatenate(
+                [fields[:, :, :1] - bare, fields[:, :, 1:], fields[:, :, 1:2] / fields[:, :, :1] * bare],
+                axis=2,
+            )
+
+        if not region.varies:
+            fields = column.fields(sides)
+            values = np.broadcast_to(fields[..., :-2], (1, self.basis.order, *fields[..., :-2].shape[2:]))
+            return Cells(
+                sides[:1, :-2], np.diff(sides, axis=0)[:, :-2] / 2, values, np.array([True]), hard[:1]
+            ), judged(fields)
+        middle = sides[:, len(column.points) // 2 - 1]
+        bends, straight = sides - middle[:, None], len(sides) == len(region.edges)
+
+        def position(interval: Array, y: Array) -> Array:
+            """Carries positions (cells, any) at the middle rapidity along the curves to all rapidities."""
+            if straight:
+                return y[..., None]
+            share = ((y - middle[interval, None]) / np.diff(middle)[interval, None])[..., None]
+            return y[..., None] + bends[interval, None] * (1 - share) + bends[interval + 1, None] * share
+
+        edges = np.unique(np.concatenate([middle, region.panels.lo]))
+        start = edges[:-1], edges[1:], np.searchsorted(middle[1:-1], edges[:-1], side="right")
+        found = subdivide(
+            lambda interval, y: judged(column.fields(position(interval, y))),
+            start,
+            self.basis,
+            (lambda size, width: np.inf) if negligible else tolerance,
+            limit=len(edges) + _MOST_CELLS_IN_STRIP,
+            complaint=lambda place: _complaint(
+                region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"
+            ),
+        )
+        ends = np.broadcast_to(
+            position(found.tag, np.stack([found.lo, found.hi], axis=1)), (len(found.lo), 2, len(bare))
+        )[..., :-2]
+        values = found.values[:, :, :-1, :-2].copy()
+        values[:, :, 0] += bare[:-2]
+        begins = hard[found.tag] & (found.lo == middle[found.tag])
+        return Cells(
+            ends[:, 0], (ends[:, 1] - ends[:, 0]) / 2, values, np.zeros(len(values), dtype=bool), begins
+        ), found.values
+
+
+def _complaint(region: Region, place: str) -> str:
+    return (
+        f"{region.source.what} cannot be resolved near {place} within the limit of work. {CURVED_JUMP_REMEDY}"
+    )
+
+
+def tabulate(medium: Medium, regions: list[Region], anchor: Array, basis: Basis) -> Table:
+    """The table of a state on a grid of panels."""
+    tabulator, base = _Tabulator(medium, regions, basis), medium.strips
+    pending = list(zip(base.parent, base.lo, base.hi, strict=True))[::-1]
+    strips, cells, total = [], [], 0
+    while pending:
+        panel, lo, hi = pending.pop()
+        outcome = tabulator.strip(panel, lo, hi)
+        if not isinstance(outcome, Cells):
+            pending += [(panel, outcome, hi), (panel, lo, outcome)]
+            continue
+        strips.append((panel, lo, hi))
+        cells.append(outcome)
+        total += len(outcome.y)
+        if len(strips) > len(base) + _MOST_STRIPS or total > _MOST_CELLS:
+            raise ConvergenceError(
+                _complaint(max(regions, key=lambda region: region.varies), f"lam = {float(lo):.6g}")
+            )
+    panel, lo, hi = map(np.array, zip(*strips, strict=True))
+    grid = Grid(base.basis, lo, hi, medium.grid.component[panel], panel)
+    return Table(grid, np.array([len(part.y) for part in cells]), Cells.join(cells), anchor, basis)
+
+
+def tabulate_columns(medium: Medium, regions: list[Region], anchor: Array, basis: Basis) -> Table:
+    """The table on a uniform grid, where each node is a strip and the regions' panels are its cells."""
+    grid, parts = medium.grid, []
+    bare = medium.gas.p(grid.node_component, grid.nodes)
+    for region in regions:
+        if region.varies:
+            lo, hi, values = region.panels.lo, region.panels.hi, region.panels.values
+            fields = np.stack([values[:, :, 0] + bare, values[:, :, -1]], axis=2)
+        else:
+            lo, hi = region.edges[:1], region.edges[1:]
+            fields = uniform_fields(region, medium, grid.node_component, grid.nodes, region.smooth)
+            fields = np.broadcast_to(fields, (1, basis.order, *fields.shape))
+        parts.append(
+            Cells(
+                lo, (hi - lo) / 2, fields, np.full(len(lo), not region.varies), np.zeros(len(lo), dtype=bool)
+            )
+        )
+    shared = Cells.join(parts)
+    y, half, linear, hard = (
+        np.tile(item, grid.size) for item in (shared.y, shared.half, shared.linear, shared.hard)
+    )
+    values = np.moveaxis(shared.values, -1, 0).reshape(len(y), basis.order, -1, 1)
+    return Table(
+        grid,
+        np.full(grid.size, len(shared.y)),
+        Cells(y[:, None], half[:, None], values, linear, hard),
+        anchor,
+        basis,
+    )

@@ -1,0 +1,1 @@
+"""Polynomial approximation, quadrature and fixed points. Nothing here knows any physics."""

@@ -1,0 +1,157 @@
+"""Piecewise series that choose their own resolution.
+
+A panel is resolved when its last coefficients are small and its interpolant matches the function at two
+probes next to its ends, where no node lies (compare Aurentz and Trefethen, arXiv:1512.01803).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array, approx
+from ..errors import ConvergenceError
+from .basis import Basis, chebyshev
+
+PROBE_INSET = 1e-7
+"""The distance of a probe from its end, as a share of the panel: a jump at the end itself is not sampled."""
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Intervals in order of (tag, lo), with values of shape (panels, nodes, groups, components)."""
+
+    lo: Array
+    hi: Array
+    tag: Array
+    values: Array
+
+
+class Tolerance:
+    """`accuracy` times the largest value seen so far in each group of components, which is at least `peak`.
+
+    Panels narrower than `short` may be less accurate, and those wider than `long` must be more so, in
+    proportion. That ends bisection at a cusp, and bounds the error of the integral over a slow tail.
+    """
+
+    def __init__(self, accuracy: float, peak: Array = 0.0, short: float = 0.0, long: float = np.inf) -> None:
+        self.accuracy, self.peak, self.short, self.long = accuracy, np.asarray(peak, dtype=float), short, long
+
+    def __call__(self, size: Array, width: Array) -> Array:
+        self.peak = np.maximum(self.peak, size.max(axis=(0, 2)))
+        weight = np.fmin(1, self.long / width) * np.fmax(1, self.short / width)
+        return self.accuracy * self.peak[:, None] * weight[:, None, None]
+
+
+def probed_nodes(basis: Basis, lo: Array, hi: Array, inset: Array = PROBE_INSET) -> tuple[Array, Array]:
+    """The nodes of each panel followed by its two probes, and the probes' Lagrange weights."""
+    arithmetic = basis.arithmetic
+    reach = np.maximum(np.abs(approx(lo)), np.abs(approx(hi))) / approx(hi - lo)
+    inset = np.fmin(2 * np.maximum(inset, 16 * arithmetic.eps * reach), (1 + float(basis.nodes[0])) / 2)
+    local = (1 - arithmetic.array(inset))[:, None] * np.array([-1, 1])
+    probes = ((lo + hi) / 2)[:, None] + ((hi - lo) / 2)[:, None] * local
+    return np.concatenate([basis.place(lo, hi), probes], axis=1), basis.lagrange(local)
+
+
+def misfit(basis: Basis, values: Array, probe_weights: Array) -> Array:
+    """The interpolation error for values of shape (panels, nodes and probes, ...)."""
+    flat = values.reshape(*values.shape[:2], -1)
+    checks = np.concatenate(
+        [np.broadcast_to(basis.transform[-2:], probe_weights.shape), probe_weights], axis=1
+    )
+    errors = checks @ flat[:, :-2]
+    errors[:, 2:] -= flat[:, -2:]
+    return np.abs(approx(errors)).max(axis=1).reshape(len(values), *values.shape[2:])
+
+
+def rounding_noise(values: Array, lo: Array, hi: Array, eps: float) -> tuple[Array, Array]:
+    """The size of values (panels, nodes, ...) and the noise from rounding them and their arguments."""
+    values = approx(values if values.dtype != object else values[:, :: max(1, values.shape[1] // 6)])
+    highest, lowest = values.max(axis=1), values.min(axis=1)
+    size = np.maximum(highest, -lowest)
+    reach = np.maximum(np.abs(approx(lo)), np.abs(approx(hi))) / approx(hi - lo)
+    return size, eps * (16 * size + 8 * np.minimum(reach, 0.1 / eps).reshape(-1, 1, 1) * (highest - lowest))
+
+
+def subdivide(
+    sample: Callable[[Array, Array], Array],
+    panels: tuple[Array, Array, Array],
+    basis: Basis,
+    allowed: Callable[[Array, Array], Array],
+    *,
+    limit: int,
+    complaint: Callable[[float], str],
+    inset: float = PROBE_INSET,
+    noise_eps: float | None = None,
+) -> Panels:
+    """Bisects the panels (lo, hi, tag) until sample(tag, points) is resolved on each.
+
+    `allowed(size, width)` gives the error permitted. Past `limit` panels this raises ConvergenceError with
+    the `complaint` about a place that is still unresolved.
+    """
+    lo, hi, tag = panels
+    eps = basis.arithmetic.eps
+    done: list[tuple[Array, ...]] = []
+    smallest, parent_excess, count = approx(hi - lo) * eps, None, len(lo)
+    while True:
+        points, probe_weights = probed_nodes(basis, lo, hi, inset)
+        values = sample(tag, points)
+        size, noise = rounding_noise(values, lo, hi, noise_eps or eps)
+        width = approx(hi - lo)
+        excess = (misfit(basis, values, probe_weights) / (allowed(size, width) + noise + 1e-300)).max(
+            axis=(1, 2)
+        )
+        good = (excess <= 1) | (width <= np.maximum(smallest, 64 * eps * np.abs(approx(lo))))
+        if parent_excess is not None:
+            # If neither half improves on a small error, that error is noise in the function.
+            good |= np.tile(((excess > parent_excess / 2) & (excess < 300)).reshape(2, -1).all(axis=0), 2)
+        done.append((lo[good], hi[good], tag[good], values[good, :-2]))
+        if good.all():
+            break
+        lo, hi, middle = lo[~good], hi[~good], (lo[~good] + hi[~good]) / 2
+        count += len(lo)
+        if count > limit:
+            raise ConvergenceError(complaint(float(middle[excess[~good].argmax()])))
+        lo, hi = np.concatenate([lo, middle]), np.concatenate([middle, hi])
+        tag, smallest, parent_excess = (np.tile(item[~good], 2) for item in (tag, smallest, excess))
+    lo, hi, tag, values = (np.concatenate(parts) for parts in zip(*done, strict=True))
+    order = in_order(tag, lo)
+    return Panels(lo[order], hi[order], tag[order], values[order])
+
+
+def in_order(tag: Array, position: Array) -> Array:
+    """The indices that sort by tag and then by position, for positions of any number type."""
+    order = np.argsort(position, kind="stable")
+    return order[np.argsort(tag[order], kind="stable")]
+
+
+def between(edges: Array) -> tuple[Array, Array, Array]:
+    """The panels between consecutive edges, all with tag 0."""
+    return edges[:-1], edges[1:], np.zeros(len(edges) - 1, dtype=int)
+
+
+def singular_points(
+    function: Callable[[Array], Array], edges: Array, complaint: Callable[[float], str]
+) -> Array:
+    """The jumps, kinks and cusps of a black box with values (..., components), found where bisection goes deep."""
+    basis = chebyshev(16, DOUBLE)
+    panels = subdivide(
+        lambda _, points: function(points)[:, :, None],
+        between(edges),
+        basis,
+        Tolerance(1e-14),
+        limit=20_000,
+        complaint=complaint,
+        inset=0,
+    )
+    width = panels.hi - panels.lo
+    original = np.diff(edges)[np.searchsorted(edges, panels.lo, side="right") - 1]
+    padded = np.concatenate([[np.inf], width, [np.inf]])
+    deepest = np.flatnonzero((width < 2.0**-22 * original) & (width < padded[:-2]) & (width <= padded[2:]))
+    # Of two equal halves, the singularity is in the one with the larger tail.
+    tails = basis.tail(np.moveaxis(panels.values, 1, 0)).max(axis=(1, 2))
+    following = np.minimum(deepest + 1, len(width) - 1)
+    deepest = np.where(
+        (width[following] < 1.5 * width[deepest]) & (tails[following] > tails[deepest]), following, deepest
+    )
+    return (panels.lo[deepest] + panels.hi[deepest]) / 2

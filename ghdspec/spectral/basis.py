@@ -1,0 +1,82 @@
+"""Polynomial interpolation and quadrature on [-1, 1]."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arithmetic import Arithmetic, Array, approx
+from .series import antiderivative, vandermonde
+
+
+class Basis:
+    """Polynomials of degree below `order`, held as values at the nodes or as Chebyshev series."""
+
+    def __init__(self, nodes: Array, arithmetic: Arithmetic) -> None:
+        self.nodes, self.order, self.arithmetic = nodes, len(nodes), arithmetic
+        self.barycentric = 1 / np.prod(2 * (nodes[:, None] - nodes) + np.eye(self.order, dtype=int), axis=1)
+        points = _chebyshev_points(self.order, arithmetic)
+        cosines = vandermonde(points, self.order) * 2 / self.order
+        cosines[0] = cosines[0] / 2
+        self.transform = arithmetic.multiplier(self.lagrange(points))(cosines)
+        """Chebyshev coefficients (rows) from values at the nodes (columns)."""
+        self.weights = antiderivative(self.transform).sum(axis=0)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "_to_series"}
+
+    @cached_property
+    def _to_series(self) -> Callable[[Array], Array]:
+        return self.arithmetic.multiplier(self.transform.T)
+
+    def series(self, values: Array, axis: int = -1) -> Array:
+        """The coefficients, along the first axis, of the interpolant of values along `axis`."""
+        rows = np.moveaxis(values, axis, -1)
+        return self._to_series(rows.reshape(-1, self.order)).T.reshape(self.order, *rows.shape[:-1])
+
+    def lagrange(self, points: Array) -> Array:
+        """The Lagrange polynomials at the points, along a new last axis."""
+        distance = points[..., None] - self.nodes
+        hit = distance == 0
+        if hit.any():
+            distance[hit] = self.arithmetic.array(self.arithmetic.eps**2)[()]
+        terms = np.divide(self.barycentric, distance, out=distance)
+        terms /= terms.sum(axis=-1, keepdims=True)
+        return terms
+
+    def place(self, lo: Array, hi: Array) -> Array:
+        """The nodes of the panels [lo, hi], along a new last axis."""
+        return ((lo + hi) / 2)[..., None] + ((hi - lo) / 2)[..., None] * self.nodes
+
+    def tail(self, values: Array) -> Array:
+        """The size of the last two coefficients, for values along the first axis."""
+        return np.abs(approx(np.tensordot(self.transform[-2:], values, 1))).max(axis=0)
+
+
+def _chebyshev_points(order: int, arithmetic: Arithmetic) -> Array:
+    return arithmetic.apply(
+        "sin", arithmetic.array(np.arange(1 - order, order, 2)) * arithmetic.pi / (2 * order)
+    )
+
+
+@lru_cache(maxsize=128)
+def chebyshev(order: int, arithmetic: Arithmetic) -> Basis:
+    """Chebyshev nodes of the first kind, with Fejér's weights."""
+    with arithmetic.context():
+        return Basis(_chebyshev_points(order, arithmetic), arithmetic)
+
+
+@lru_cache(maxsize=128)
+def gauss(order: int, arithmetic: Arithmetic) -> Basis:
+    """Gauss-Legendre nodes, which integrate the product of two interpolants exactly."""
+    with arithmetic.context():
+        nodes = arithmetic.array(np.polynomial.legendre.leggauss(order)[0])
+        for _ in range(int(np.log2(np.log(arithmetic.eps) / np.log(1e-13))) + 1):
+            previous, legendre = nodes * 0 + 1, nodes
+            for degree in range(2, order + 1):
+                previous, legendre = (
+                    legendre,
+                    ((2 * degree - 1) * nodes * legendre - (degree - 1) * previous) / degree,
+                )
+            nodes = nodes - legendre * (nodes * nodes - 1) / (order * (nodes * legendre - previous))
+        return Basis(nodes, arithmetic)

@@ -1,0 +1,243 @@
+"""The one loop that solves W = T F(W), for many independent rows at once.
+
+The loop owns stopping and failure. A method only proposes the next step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array, approx
+from ..errors import ConvergenceError
+from .operator import Operator
+
+METHODS = ("auto", "plain", "anderson", "newton")
+_MOST_STEPS = {"auto": 300, "plain": 10_000, "anderson": 1000, "newton": 300}
+_MEMORY = 6
+_STIFF = 0.85  # from this norm of T F′ on, Newton steps cost less than the Anderson steps they replace
+
+Evaluation = Callable[[Array, Array], tuple[Array, Array]]
+"""evaluate(rows, W) gives the moments of F(W) and of F′(W) for these rows."""
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """The last W that was evaluated, the moments of F there, and T applied to them."""
+
+    values: Array
+    moments: Array
+    image: Array
+    iterations: Array
+
+
+class _Steps:
+    """Plain iteration, and the interface of the other methods. Their arrays have one row for each active row."""
+
+    decrease = 0.2
+    """The share by which a full step that reverses the residual must shrink it."""
+
+    def keep(self, rows: Array) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                setattr(self, name, value[rows])
+
+    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+        """The step from the current W. `fresh` is False where the last step was not taken in full."""
+        return residual
+
+
+class _Anderson(_Steps):
+    decrease = -1.0  # its residual does not fall monotonically
+
+    def __init__(self) -> None:
+        self.calls = 0
+        self.step: Array = None
+
+    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+        if self.calls == 1:
+            self.changes, self.moves = np.zeros((2, len(residual), _MEMORY, residual.shape[1]))
+        step = residual
+        if self.calls:
+            change = residual - self.residual
+            scale = (fresh / (np.sqrt(np.einsum("ij,ij->i", change, change)) + 1e-300))[:, None]
+            slot, used = (self.calls - 1) % _MEMORY, min(self.calls, _MEMORY)
+            self.changes[:, slot], self.moves[:, slot] = change * scale, (self.step + change) * scale
+            self.changes[~fresh] = self.moves[~fresh] = 0
+            changes = self.changes[:, :used]
+            gram = changes @ changes.transpose(0, 2, 1) + 1e-11 * np.eye(used)
+            mixing = np.linalg.solve(gram, changes @ residual[..., None])
+            step = residual - (mixing.transpose(0, 2, 1) @ self.moves[:, :used])[:, 0]
+        self.calls += 1
+        self.residual: Array = residual
+        self.step = step
+        return step
+
+
+class _Newton(_Steps):
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        self.slopes: Array = None
+
+    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+        if self.slopes is None:
+            self.slopes, self.jacobian = slopes.copy(), self.operator.jacobian(slopes)
+        stale = np.abs(slopes - self.slopes).sum(axis=1) > 1e-4 * np.abs(slopes).sum(axis=1)
+        if stale.any():
+            self.slopes[stale], self.jacobian[stale] = slopes[stale], self.operator.jacobian(slopes[stale])
+        return self.operator.newton_step(self.jacobian, self.slopes, residual)
+
+
+class _Refinement(_Steps):
+    """Newton steps for long numbers, each solved in float64, so each gains about twelve digits."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+
+    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+        pushed = solve_linear(self.operator, slopes * residual, slopes, 1e-13, lambda row: "in a Newton step")
+        return residual + pushed.image
+
+
+def _choose(method: str, operator: Operator, stiff: bool) -> _Steps:
+    if method == "plain":
+        return _Steps()
+    if method != "anderson" and operator.arithmetic is not DOUBLE:
+        return _Refinement(operator.rounded)
+    return _Newton(operator) if method == "newton" or (method == "auto" and stiff) else _Anderson()
+
+
+def _norm(values: Array) -> Array:
+    return np.abs(values).max(axis=1)
+
+
+def iterate(
+    evaluate: Evaluation,
+    guess: Array,
+    operator: Operator,
+    goal: Array,
+    describe: Callable[[int], str],
+    method: str = "auto",
+    costly: bool = False,
+) -> FixedPoint:
+    """Iterates each row until its error is below `goal`, or its residual is rounding noise.
+
+    A residual r means an error of up to r/(1 − ‖T F′‖). If evaluations are `costly`, "auto" takes Newton steps.
+    """
+    arithmetic, count = operator.arithmetic, len(guess)
+    rows, values, goal = np.arange(count), guess, np.broadcast_to(goal, count)
+    result = FixedPoint(*(np.empty_like(guess) for _ in range(3)), np.zeros(count, dtype=int))
+    search, steps = _LineSearch(count, enabled=method != "plain"), None
+    least, idle = np.full(count, np.inf), np.zeros(count, dtype=int)
+    for iteration in range(1, _MOST_STEPS[method] + 1):
+        moments, slopes = evaluate(rows, values)
+        image = operator(moments)
+        residual, slopes = approx(image - values), approx(slopes)
+        size = np.nan_to_num(_norm(residual), nan=np.inf, posinf=np.inf)
+        noise = 4 * arithmetic.eps * _norm(approx(image))
+        idle = np.where(size < (1 if method == "plain" else 0.9) * least, 0, idle + 1)
+        least = np.minimum(least, size)
+        done = (size <= noise) | ((idle >= 3) & (size <= np.maximum(300 * noise, goal[rows] / 3)))
+        done &= size < np.inf
+        if (near := np.flatnonzero((size <= goal[rows]) & ~done)).size:
+            rate = np.clip(operator.rounded(slopes[near]).max(axis=1), 0, 0.997)
+            done[near] = size[near] <= (1 - rate) * goal[rows[near]]
+        if done.all() and len(rows) == count:
+            return FixedPoint(values, moments, image, result.iterations + iteration)
+        if done.any():
+            for target, source in [(result.values, values), (result.moments, moments), (result.image, image)]:
+                target[rows[done]] = source[done]
+            result.iterations[rows[done]] = iteration
+            if done.all():
+                return result
+            going = np.flatnonzero(~done)
+            rows, values, residual, slopes, size, least, idle = (
+                item[going] for item in (rows, values, residual, slopes, size, least, idle)
+            )
+            for part in filter(None, (search, steps)):
+                part.keep(going)
+        if idle.max() > 60:
+            break
+        if steps is None or (method == "auto" and iteration == 40):
+            stiff = costly or iteration > 1 or not np.abs(operator.rounded(slopes)).max() < _STIFF
+            steps = _choose(method, operator, stiff)
+        values = search.advance(steps, values, residual, slopes, size, operator)
+    worst = int(idle.argmax())
+    raise ConvergenceError(
+        _failure(method, describe(rows[worst]), iteration, least[worst], slopes[worst], operator)
+    )
+
+
+class _LineSearch(_Steps):
+    """Halves a step after which the residual has reversed without shrinking."""
+
+    def __init__(self, count: int, enabled: bool) -> None:
+        self.enabled = enabled
+        self.size, self.share = np.full(count, np.inf), np.ones(count)
+        self.start: Array = None
+        self.residual: Array = None
+        self.step: Array = None
+
+    def advance(
+        self, steps: _Steps, values: Array, residual: Array, slopes: Array, size: Array, operator: Operator
+    ) -> Array:
+        back = np.zeros(len(values), dtype=bool)
+        if self.enabled and self.start is not None:
+            back = ~(size <= (1 - self.share * steps.decrease) * self.size)
+            back[back] = ~(np.einsum("ij,ij->i", residual[back], self.residual[back]) >= 0) | (
+                size[back] == np.inf
+            )
+            back &= (self.share > 1e-3) | (size == np.inf)
+        if (lost := size == np.inf).any():
+            residual, slopes = np.where(lost[:, None], 0, residual), np.where(lost[:, None], 0, slopes)
+        step = steps.propose(residual, slopes, (self.share == 1) & ~back)
+        if back.any():
+            values, residual, step, size = values.copy(), residual.copy(), step.copy(), size.copy()
+            values[back], residual[back], size[back] = self.start[back], self.residual[back], self.size[back]
+            step[back] = self.step[back] / 2
+        self.start, self.residual, self.size, self.step = values, residual, size, step
+        self.share = np.where(back, self.share / 2, 1.0)
+        return values + operator.arithmetic.array(step)
+
+
+def _failure(method: str, place: str, steps: int, residual: float, slopes: Array, operator: Operator) -> str:
+    message = (
+        f"The iteration ({method}) stopped {place} with a residual of {residual:.1e} after {steps} steps."
+    )
+    if method == "plain":
+        norm = np.abs(operator.rounded(slopes[None])).max()
+        return (
+            f"{message} Plain iteration converges only where the map contracts, and here the norm of Tn is "
+            f'{norm:.3g}, so it diverges or crawls although a solution may exist. Use method="auto" or "newton".'
+        )
+    remedy = "Loosen tol" if method == "auto" else 'Use method="auto", loosen tol'
+    return (
+        f"{message} {remedy}, or run ghdspec.check(state): the equation may have no solution for this state."
+    )
+
+
+def solve_linear(
+    operator: Operator,
+    source: Array,
+    slopes: Array,
+    accuracy: float,
+    describe: Callable[[int], str],
+    guess: Array = None,
+) -> FixedPoint:
+    """Solves W = T (source + slopes W), where both are moments, to `accuracy` relative to T source."""
+    count = len(source)
+
+    def evaluate(rows: Array, values: Array) -> tuple[Array, Array]:
+        own_source, own = (source, slopes) if len(rows) == count else (source[rows], slopes[rows])
+        return own_source + own * values, own
+
+    # The sum in T source may cancel, and then the noise is that of its terms.
+    size = np.abs(operator.rounded(np.abs(approx(source)))).max(axis=1)
+    goal = max(accuracy, 8 * operator.arithmetic.eps) * size
+    return iterate(
+        evaluate,
+        operator.arithmetic.zeros(source.shape) if guess is None else guess,
+        operator,
+        goal,
+        describe,
+    )

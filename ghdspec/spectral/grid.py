@@ -1,0 +1,77 @@
+"""Panels on which a function of one variable and a component index is sampled."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import Array, approx
+from .adaptive import in_order
+from .basis import Basis
+
+
+class Grid:
+    """Panels [lo, hi] in order of (component, lo), each with the nodes of `basis`.
+
+    A grid made by `split` remembers in `parent` the panel of the original grid that holds each of its own.
+    With one node a panel and equal panels, the rule is the trapezoidal one.
+    """
+
+    def __init__(self, basis: Basis, lo: Array, hi: Array, component: Array, parent: Array = None) -> None:
+        self.basis, self.lo, self.hi, self.component = basis, lo, hi, component
+        self.parent = np.arange(len(lo)) if parent is None else parent
+        self.size = len(lo) * basis.order
+
+    def __len__(self) -> int:
+        return len(self.lo)
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.basis.place(self.lo, self.hi).ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        return (((self.hi - self.lo) / 2)[:, None] * self.basis.weights).ravel()
+
+    @cached_property
+    def node_component(self) -> Array:
+        return np.repeat(self.component, self.basis.order)
+
+    def locate(self, component: Array, points: Array) -> Array:
+        """The panel that holds each point, or the nearest one."""
+        component, points = np.broadcast_arrays(component, points)
+        panel = np.zeros(points.shape, dtype=int)
+        for value in np.unique(component):
+            own, chosen = np.flatnonzero(self.component == value), component == value
+            panel[chosen] = own[0] + np.searchsorted(self.lo[own[1:]], points[chosen], side="right")
+        return panel
+
+    def local(self, panel: Array, points: Array) -> Array:
+        """The coordinate in [-1, 1] of points in their panels."""
+        lo, hi = self.lo[panel], self.hi[panel]
+        return self.basis.arithmetic.array(((points - lo) - (hi - points)) / (hi - lo))
+
+    def interpolate(self, values: Array, panel: Array, points: Array) -> Array:
+        """Values (..., nodes of the grid) at a list of points in one panel."""
+        order = self.basis.order
+        weights = self.basis.lagrange(self.local(panel, points))
+        return self.basis.arithmetic.multiplier(weights.T)(values[..., panel * order : (panel + 1) * order])
+
+    def split(self, points: Array) -> "Grid":
+        """The grid with these further edges in every component."""
+        points = np.unique(points)
+        margin = 64 * self.basis.arithmetic.eps * np.abs(approx(points))
+        inside = (approx(points - self.lo[:, None]) > margin) & (approx(self.hi[:, None] - points) > margin)
+        panel, which = np.nonzero(inside)
+        source, lo, hi = split_intervals(self.lo, self.hi, panel, points[which])
+        return Grid(self.basis, lo, hi, self.component[source], self.parent[source])
+
+
+def split_intervals(lo: Array, hi: Array, which: Array, points: Array) -> tuple[Array, Array, Array]:
+    """Cuts intervals `which` at `points`. Gives, in order, each part's interval and its ends."""
+    points = np.minimum(np.maximum(points, lo[which]), hi[which])
+    order = in_order(which, points)
+    which, points = which[order], points[order]
+    source = np.repeat(np.arange(len(lo)), np.bincount(which, minlength=len(lo)) + 1)
+    lo, hi, left = lo[source], hi[source], which + np.arange(len(which))
+    hi[left] = lo[left + 1] = points
+    return source, lo, hi

@@ -1,0 +1,168 @@
+"""Quadrature rules, one for each of many owners, that refine one shared grid.
+
+Smooth functions live on the shared grid, as arrays (owners, nodes). A rough function f lives on the mesh and
+reaches the grid through its moments ∫ Lⱼ f against the grid's Lagrange basis, so ∫ g f = Σⱼ gⱼ ∫ Lⱼ f for smooth g.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import Array
+from .adaptive import Tolerance, subdivide
+from .grid import Grid, split_intervals
+
+
+class Mesh:
+    """Pieces [lo, hi] in order of (owner, strip, lo), where `strips` is a refinement of `grid`.
+
+    Values on the mesh have the shape (pieces, nodes of a piece). The ends are held in the wide arithmetic.
+    """
+
+    def __init__(self, grid: Grid, strips: Grid, owner: Array, strip: Array, lo: Array, hi: Array) -> None:
+        self.grid, self.strips, self.basis = grid, strips, grid.basis
+        self.owner, self.strip, self.lo, self.hi = owner, strip, lo, hi
+        self.count = int(owner[-1]) + 1
+        self.panel = strips.parent[strip]
+        self.component = grid.component[self.panel][:, None]
+        self._slot = owner * len(grid) + self.panel
+
+    @staticmethod
+    def covering(grid: Grid, strips: Grid, count: int) -> "Mesh":
+        """Each of `count` owners has the strips as its pieces."""
+        owner, strip = np.divmod(np.arange(count * len(strips)), len(strips))
+        wide = grid.basis.arithmetic.wide
+        return Mesh(grid, strips, owner, strip, wide.array(strips.lo)[strip], wide.array(strips.hi)[strip])
+
+    def parts(self, source: Array, lo: Array, hi: Array) -> "Mesh":
+        """The mesh of the parts [lo, hi] of the pieces `source`."""
+        return Mesh(self.grid, self.strips, self.owner[source], self.strip[source], lo, hi)
+
+    def split(self, piece: Array, points: Array) -> "Mesh":
+        return self.parts(*split_intervals(self.lo, self.hi, piece, points)) if len(piece) else self
+
+    def cut(self, points: Array) -> "Mesh":
+        """The mesh with these further edges for every owner and component."""
+        piece, which = np.nonzero((self.lo[:, None] < points) & (points < self.hi[:, None]))
+        return self.split(piece, self.basis.arithmetic.wide.array(points[which]))
+
+    def refined(
+        self, sample: Callable[[Array, Array], Array], tolerance: Tolerance, complaint: Callable[[float], str]
+    ) -> tuple["Mesh", Array]:
+        """The mesh bisected until sample(piece, points) is resolved, and the values (pieces, nodes, functions)."""
+        arithmetic = self.basis.arithmetic
+        lo, hi = arithmetic.array(self.lo), arithmetic.array(self.hi)
+        whole = np.flatnonzero(hi > lo)
+        limit = len(lo) + 1500 * self.count
+        panels = subdivide(
+            sample, (lo[whole], hi[whole], whole), self.basis, tolerance, limit=limit, complaint=complaint
+        )
+        ends = [
+            np.where(new == old[panels.tag], exact[panels.tag], arithmetic.wide.array(new))
+            for new, old, exact in [(panels.lo, lo, self.lo), (panels.hi, hi, self.hi)]
+        ]
+        return self.parts(panels.tag, *ends), panels.values[..., 0]
+
+    def piece_at(self, owner: Array, strip: Array, points: Array) -> Array:
+        """The piece of each owner, in the given strip, that holds the point."""
+        keys, wanted = self.owner * len(self.strips) + self.strip, owner * len(self.strips) + strip
+        first, last = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, side="right") - 1
+        while (first < last).any():
+            middle = (first + last + 1) // 2
+            beyond = self.lo[middle] <= points
+            first, last = (
+                np.where(beyond, middle, first),
+                np.where(beyond, last, np.maximum(middle - 1, first)),
+            )
+        return first
+
+    @cached_property
+    def wide_nodes(self) -> Array:
+        return self.basis.place(self.lo, self.hi)
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.basis.arithmetic.array(self.wide_nodes)
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.basis.arithmetic.array((self.hi - self.lo) / 2)[:, None] * self.basis.weights
+
+    def _lagrange_in(self, grid: Grid, panel: Array) -> tuple[Array, Array]:
+        """The pieces that are smaller than their `panel` of `grid`, and its basis at their nodes."""
+        partial = np.flatnonzero((self.lo != grid.lo[panel]) | (self.hi != grid.hi[panel]))
+        lo, hi = (grid.local(panel[partial], end[partial]) for end in (self.lo, self.hi))
+        return partial, self.basis.lagrange(self.basis.place(lo, hi))
+
+    @cached_property
+    def _lagrange(self) -> tuple[Array, Array]:
+        return self._lagrange_in(self.grid, self.panel)
+
+    @cached_property
+    def strip_lagrange(self) -> tuple[Array, Array]:
+        return (
+            self._lagrange
+            if len(self.strips) == len(self.grid)
+            else self._lagrange_in(self.strips, self.strip)
+        )
+
+    def each(self, values: Array) -> Array:
+        """One value for each owner, in a form that broadcasts against values on the mesh."""
+        return values[self.owner, None]
+
+    def spread(self, smooth: Array) -> Array:
+        """A function on the shared grid, interpolated to the mesh."""
+        values = smooth.reshape(-1, self.basis.order)[self._slot]
+        partial, lagrange = self._lagrange
+        values[partial] = (lagrange @ values[partial, :, None])[..., 0]
+        return values
+
+    def spread_to(self, smooth: Array, piece: Array, points: Array) -> Array:
+        """A function on the shared grid at points (len(piece), any) of these pieces."""
+        lagrange = self.basis.lagrange(self.grid.local(self.panel[piece, None], points))
+        return (lagrange @ smooth.reshape(-1, self.basis.order)[self._slot[piece], :, None])[..., 0]
+
+    def project(self, masses: Array) -> Array:
+        """Each piece's moments, from masses (values times weights) at its nodes."""
+        partial, lagrange = self._lagrange
+        moments = masses.copy()
+        moments[partial] = (masses[partial, None] @ lagrange)[:, 0]
+        return moments
+
+    def collect(self, masses: Array) -> Array:
+        """The moments (owners, nodes of the grid) of masses at the nodes."""
+        first = np.flatnonzero(np.diff(self._slot, prepend=-1))
+        return np.add.reduceat(self.project(masses), first).reshape(self.count, -1)
+
+    def moments(self, values: Array) -> Array:
+        return self.collect(values * self.weights)
+
+    def total(self, masses: Array) -> Array:
+        return np.add.reduceat(masses.sum(axis=1), np.flatnonzero(np.diff(self.owner, prepend=-1)))
+
+    def integrate(self, values: Array) -> Array:
+        return self.total(values * self.weights)
+
+
+class PlainMesh(Mesh):
+    """Every owner uses the shared grid as it is, and values have the shape (owners, nodes)."""
+
+    def __init__(self, grid: Grid, count: int) -> None:
+        self.grid, self.basis, self.count = grid, grid.basis, count
+        self.component, self.nodes, self.weights = grid.node_component, grid.nodes, grid.weights
+
+    def each(self, values: Array) -> Array:
+        return values[:, None]
+
+    def spread(self, smooth: Array) -> Array:
+        return smooth
+
+    def collect(self, masses: Array) -> Array:
+        return np.broadcast_to(masses, (self.count, self.grid.size))
+
+    def total(self, masses: Array) -> Array:
+        return self.collect(masses).sum(axis=1)
+
+    def integrate(self, values: Array) -> Array:
+        return self.collect(values) @ self.weights

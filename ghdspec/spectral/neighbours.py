@@ -1,0 +1,50 @@
+"""Initial guesses for problems along a line, interpolated from the solutions of their neighbours."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..arithmetic import Array
+
+_STRIDE = 12
+_STENCIL = 8
+
+
+def guess_from_neighbours(
+    line: Array, position: Array, solve: Callable[[Array, Array], Array]
+) -> Array | None:
+    """Solves every twelfth problem by solve(indices, guess) and interpolates; None if there are too few.
+
+    The problems are in order of (line, position), and only those on the same line are neighbours.
+    Long numbers get no guess.
+    """
+
+    def guess(indices: Array) -> Array | None:
+        lines = line[indices]
+        ends = np.flatnonzero(lines[1:] != lines[:-1])
+        known = np.unique(
+            np.concatenate([np.arange(0, len(indices), _STRIDE), ends, ends + 1, [len(indices) - 1]])
+        )
+        if len(indices) < 8 * _STRIDE or len(known) > len(indices) / 4:
+            return None
+        solutions = solve(indices[known], guess(indices[known]))
+        return _interpolation(lines, position[indices], known) @ solutions
+
+    return guess(np.arange(len(line))) if position.dtype != object and len(line) >= 8 * _STRIDE else None
+
+
+def _interpolation(line: Array, position: Array, known: Array) -> sparse.csr_array:
+    """Local Lagrange interpolation where it is well conditioned, and elsewhere the nearest solution before."""
+    before = np.searchsorted(known, np.arange(len(line)), side="right") - 1
+    first = np.clip(before - _STENCIL // 2 + 1, 0, len(known) - _STENCIL)
+    windows = np.lib.stride_tricks.sliding_window_view(position[known], _STENCIL)
+    span = (windows[:, -1] - windows[:, 0])[:, None]
+    gaps = (windows[:, :, None] - windows[:, None]) / span[..., None] + np.eye(_STENCIL)
+    stencil = first[:, None] + np.arange(_STENCIL)
+    weights = 1 / (gaps.prod(axis=2)[first] * ((position[:, None] - windows[first]) / span[first] + 1e-30))
+    weights /= weights.sum(axis=1, keepdims=True)
+    usable = (np.abs(weights).sum(axis=1) < 30) & (line[known[first]] == line[known[first + _STENCIL - 1]])
+    weights[~usable] = (stencil == before[:, None])[~usable]
+    pointers = np.arange(0, weights.size + 1, _STENCIL)
+    return sparse.csr_array((weights.ravel(), stencil.ravel(), pointers), shape=(len(line), len(known)))

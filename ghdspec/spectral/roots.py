@@ -1,0 +1,93 @@
+"""Roots of many functions at once, in any arithmetic (SciPy's finders are limited to hardware floats)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..arithmetic import Arithmetic, Array, approx
+from .series import clenshaw, derivative, vandermonde
+
+END_MARGIN = 1e-6
+"""Roots this close to an end of a panel are reported from both sides of it."""
+
+
+def bracketed_root(
+    function: Callable[[Array, Array], Array],
+    ends: tuple[Array, Array],
+    values: tuple[Array, Array],
+    arithmetic: Arithmetic,
+    resolution: Array = None,
+) -> Array:
+    """A sign change of function(index, points) between each pair of ends, by Chandrupatla's method."""
+    (a, b), (fa, fb) = ends, values
+    if resolution is None:
+        resolution = 2 * arithmetic.eps * np.maximum(np.abs(approx(a)), np.abs(approx(b)))
+    resolution = np.broadcast_to(resolution, a.shape)
+    index, result, half = np.arange(len(a)), a.copy(), arithmetic.array(0.5)
+    fraction = fa / (fa - fb)
+    fraction = np.where(np.abs(approx(fraction) - 0.5) <= 0.5, fraction, half)
+    while len(index):
+        trial = a + fraction * (b - a)
+        value = function(index, trial)
+        same = (value > 0) == (fa > 0)
+        c, fc, b, fb = (np.where(same, *pair) for pair in [(a, b), (fa, fb), (b, a), (fb, fa)])
+        a, fa = trial, value
+        result[index] = np.where(np.abs(fa) <= np.abs(fb), a, b)
+        least = resolution[index] / np.abs(approx(b - a))
+        going = np.flatnonzero(
+            (least < 0.5) & (fa != 0) & (fb != 0) & ((a + b) / 2 != a) & ((a + b) / 2 != b)
+        )
+        index, least, a, b, c, fa, fb, fc = (item[going] for item in (index, least, a, b, c, fa, fb, fc))
+        span, rise = approx((a - b) / (c - b)), approx((fa - fb) / (fc - fb))
+        fraction = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+        fraction = np.where((rise**2 < span) & ((1 - rise) ** 2 < 1 - span), fraction, half)
+        least = arithmetic.array(least)
+        fraction = np.minimum(np.maximum(fraction, least), 1 - least)
+    return result
+
+
+@lru_cache(maxsize=256)
+def _samples(order: int, margin: float, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    points = arithmetic.array(-(1 + margin) * np.cos(np.pi * np.arange(order + 2) / (order + 1)))
+    return points, vandermonde(points, order)
+
+
+def series_roots(
+    series: Array, arithmetic: Arithmetic, margin: float = 0, depth: int = 2
+) -> tuple[Array, Array]:
+    """The sign changes of each column of Chebyshev series in [-1 - margin, 1 + margin], as (column, root).
+
+    The extrema, found the same way, are sampled too, so two or three roots cannot hide between samples.
+    """
+    size = np.abs(approx(series))
+    live = np.flatnonzero(size[0] < 1.01 * size[1:].sum(axis=0))
+    if not len(live):
+        return live, arithmetic.zeros(0)
+    series = series[:, live]
+    samples, matrix = _samples(len(series), margin, arithmetic)
+    column, points = np.repeat(np.arange(len(live)), len(samples)), np.tile(samples, len(live))
+    values = (series.T @ matrix).ravel()
+    if depth and len(series) > 2:
+        extra_column, extra = series_roots(derivative(series), arithmetic, margin, depth - 1)
+        if len(extra):
+            column, points = np.concatenate([column, extra_column]), np.concatenate([points, extra])
+            values = np.concatenate([values, clenshaw(series[:, extra_column], extra)])
+            order = np.lexsort((approx(points), column))
+            column, points, values = column[order], points[order], values[order]
+    positive = values > 0
+    left = np.flatnonzero((column[1:] == column[:-1]) & (positive[1:] != positive[:-1]))
+    chosen = series[:, column[left]]
+    roots = bracketed_root(
+        lambda index, trial: clenshaw(chosen[:, index], trial),
+        (points[left], points[left + 1]),
+        (values[left], values[left + 1]),
+        arithmetic,
+        resolution=4 * arithmetic.eps if depth == 2 else arithmetic.eps**0.6,
+    )
+    return live[column[left]], roots
+
+
+def share_of(roots: Array) -> Array:
+    """How many panels report each root found with END_MARGIN."""
+    return np.where(np.abs(approx(roots)) > 1 - END_MARGIN, 2, 1)

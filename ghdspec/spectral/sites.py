@@ -1,0 +1,43 @@
+"""Single points of a shared grid, each belonging to an owner. They offer the interface of a mesh."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import Array
+from .grid import Grid
+
+
+class Sites:
+    """Values at the sites have the shape (sites, 1). The `points` are held in the wide arithmetic."""
+
+    def __init__(self, grid: Grid, count: int, owner: Array, panel: Array, points: Array) -> None:
+        self.grid, self.basis, self.count, self.owner, self.panel = grid, grid.basis, count, owner, panel
+        self.wide_nodes = self.basis.arithmetic.wide.array(points)[:, None]
+        self.nodes = self.basis.arithmetic.array(self.wide_nodes)
+        self.component = grid.component[panel][:, None]
+
+    @staticmethod
+    def at(grid: Grid, count: int, owner: Array, component: Array, points: Array) -> "Sites":
+        return Sites(grid, count, owner, grid.locate(component, points), points)
+
+    @cached_property
+    def _lagrange(self) -> Array:
+        return self.basis.lagrange(self.grid.local(self.panel, self.wide_nodes[:, 0]))
+
+    def each(self, values: Array) -> Array:
+        return values[self.owner, None]
+
+    def spread(self, smooth: Array) -> Array:
+        values = smooth.reshape(len(smooth), -1, self.basis.order)[self.owner, self.panel]
+        return (values * self._lagrange).sum(axis=1, keepdims=True)
+
+    def collect(self, masses: Array) -> Array:
+        moments = self.basis.arithmetic.zeros((self.count, len(self.grid), self.basis.order))
+        np.add.at(moments, (self.owner, self.panel), masses * self._lagrange)
+        return moments.reshape(self.count, -1)
+
+    def total(self, masses: Array) -> Array:
+        sums = self.basis.arithmetic.zeros(self.count)
+        np.add.at(sums, self.owner, masses[:, 0])
+        return sums

@@ -1,0 +1,219 @@
+"""One source on one interval of x, with estimates of its size from coarse solutions."""
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array
+from ..errors import ConvergenceError, InputError
+from ..formulas import lam
+from ..models import Dispersion
+from .gibbs import GroundState
+from .medium import Envelope, Medium, panel_medium
+from .sources import Source
+from .axis import spread_over
+from .survey import Survey
+
+_COARSE_ACCURACY, _COARSE_ORDER = 1e-3, 8
+
+
+class Domain:
+    """A source on (lo, hi). If it never becomes uniform it is `open`, and only the `window` is surveyed."""
+
+    def __init__(
+        self,
+        source: Source,
+        gas: Dispersion,
+        lo: float,
+        hi: float,
+        window: tuple[float, float] | None,
+        unending: bool,
+    ) -> None:
+        self.source, self.gas, self.lo, self.hi, self.unending = source, gas, lo, hi, unending
+        self.open, self.empty = False, source.empty
+        self._coarse: tuple[Medium, Array] | None = None
+        if self.empty:
+            return
+        self.survey = Survey(source, gas, lo, hi)
+        if not self.survey.settles:
+            middle = self.survey.x.centres[np.abs(self.survey.x.centres).argmin()]
+            left, right = window or (middle, middle)
+            self.open, self.survey = (
+                True,
+                Survey(source, gas, max(lo, min(left, middle - 1)), min(hi, max(right, middle + 1))),
+            )
+        self.empty = self.survey.peak == 0
+        if self.empty and not self.open:
+            self._check_truly_empty()
+        if not self.empty:
+            self._solve_coarsely()
+
+    def _check_truly_empty(self) -> None:
+        known = not any(f.opaque for f in self.source.formulas) and isinstance(self.source, GroundState)
+        elsewhere = self.hi - self.lo < np.inf or np.isfinite(self.lo) or np.isfinite(self.hi)
+        if not known and not elsewhere and not any(f.knots for f in self.source.formulas):
+            raise InputError(
+                f"{self.source.what} gave no particles at any point searched. If there is a narrow or distant cloud, "
+                "say where with x_range=(a, b) and lam_range=(a, b); for an empty state use vacuum(model)."
+            )
+
+    def species_needed(self, threshold: float) -> int:
+        """How many of infinitely many species hold all but `threshold` of the particles."""
+        if not self.unending or self.empty:
+            return 1 if self.unending else self.gas.count
+        species = np.arange(self.gas.count)
+        y, rapidity = self.survey.rows[:, None], self.survey.lam.samples[::4]
+        sizes = np.nanmax(self.source.outline(self.gas, species[:, None, None], y, rapidity), axis=(1, 2))
+        return int(np.flatnonzero(sizes * (species + 1) >= threshold * sizes.max())[-1]) + 2
+
+    def _shifts(self, species: int, rapidity: Array) -> Array:
+        """w − ε at the positions of the coarse solutions, the densest first; 0 if the source has no such shift."""
+        if self._coarse is None or species >= self._coarse[0].gas.count:
+            return np.zeros((1, 1))
+        grid, moments = self._coarse[0].grid, self._coarse[1]
+        rows = self.gas.kernel(
+            np.full(len(rapidity), species), self._tame(rapidity), grid.node_component, grid.nodes
+        )
+        return self.gas.signs[species] * moments @ rows.T
+
+    def stand_in(self, species: int, y: Array, rapidity: Array) -> Array:
+        """A function about as smooth in λ as ρ is."""
+        return self.source.outline(self.gas, species, y, rapidity, self._shifts(species, rapidity)[0])
+
+    def size(self, species: int, rapidity: Array) -> Array:
+        """An upper estimate of ρ over all x, relative to its peak."""
+        shift = np.maximum(self._shifts(species, rapidity), 0).max(axis=0)
+        values = self.source.outline(self.gas, species, self.survey.rows[:, None], rapidity, shift)
+        return np.nan_to_num(values, nan=0, posinf=0).max(axis=0) / self.survey.peak
+
+    def _tame(self, rapidity: Array) -> Array:
+        """Keeps the kernel away from rapidities at which it may overflow."""
+        assert self._coarse is not None
+        lo, hi = self._coarse[0].grid.lo.min(), self._coarse[0].grid.hi.max()
+        return np.clip(rapidity, 3 * lo - 2 * hi, 3 * hi - 2 * lo)
+
+    def _solve_coarsely(self) -> None:
+        """Checks the state at a few positions, and measures `rho_peak`, `n_peak`, `width` and `typical`."""
+        survey, gas = (
+            self.survey,
+            self.gas.first(
+                min(self.species_needed(_COARSE_ACCURACY), 8) if self.unending else self.gas.count
+            ),
+        )
+        profile = survey.profile
+        chosen = [
+            profile.argmax(),
+            0,
+            len(profile) - 1,
+            *spread_over(survey.values.max(axis=1), survey.x.samples, 3),
+        ]
+        y = survey.x.samples[chosen[:1] if self.source.uniform else chosen]
+        column = survey.values.max(axis=0)
+        self.slope = (
+            float(np.nan_to_num(gas.p(0, survey.lam.samples[column.argmax(), None], checked=False)[0])) or 1.0
+        )
+        self.width = float(profile.max() / survey.peak)
+        self.rho_peak = self.source.expected_peak(survey.peak, self.slope)
+        for _ in range(8):
+            envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
+            breaks = survey.breaks(lam, envelope.ranges.min(), envelope.ranges.max(), DOUBLE)
+            medium = panel_medium(gas, envelope, _COARSE_ORDER, _COARSE_ACCURACY, breaks)
+            local = self.source.settle(medium, y)
+            rho = local.rho(local.mesh)
+            self.rho_peak = 2 * np.pi * float(rho.max()) or self.rho_peak
+            pressure = self.source.shift_moments(local)
+            self._coarse = None if pressure is None else (medium, pressure)
+            needed = combined_envelope([self], gas, 0.1 * _COARSE_ACCURACY, None).ranges
+            if (
+                pressure is None
+                or (
+                    np.abs(needed - envelope.ranges.mean(axis=1)[:, None]) <= 0.51 * np.diff(envelope.ranges)
+                ).all()
+            ):
+                break
+        else:
+            raise ConvergenceError(
+                f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu."
+            )
+        self.n_peak = float(local.n.max())
+        owner = np.broadcast_to(local.mesh.owner[:, None], rho.shape).ravel()
+        self.species, self.rapidity = (
+            np.broadcast_to(local.mesh.component, rho.shape).ravel(),
+            local.mesh.nodes.ravel(),
+        )
+        rows = [0, 0, 0] if self.source.uniform else [0, 1, 2]
+        self.typical = (rho * local.mesh.weights).ravel() * (owner == np.array(rows)[:, None])
+        """ρ dλ at `rapidity`, where the density is largest and at the left and right ends."""
+        self.speed = self._spread(gas.e(self.species, self.rapidity) / gas.p(self.species, self.rapidity))
+        self.drift = self._spread(gas.e(self.species, self.rapidity))
+
+    def _spread(self, values: Array) -> float:
+        weights = np.maximum(self.typical[0], 0) + 1e-300
+        return float(
+            np.sqrt(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights))
+        )
+
+    def least_peak(self, weight: Array, t: Array) -> Array:
+        """A low estimate of the peak over x of ∫ weight ρ dλ at the times t, for a weight at `rapidity`."""
+        peak, left, right = self.typical @ weight
+        length = self.survey.length
+        lasting = [
+            end for end, limit in [(left, self.lo), (right, self.hi)] if np.isinf(limit) and not self.open
+        ]
+        share = 1 if np.isinf(length) or self.open else length / (length + 4 * self.speed * np.abs(t))
+        return np.maximum(max(lasting, default=0), peak * share / 2) + 0 * t
+
+
+def combined_envelope(
+    domains: list[Domain], gas: Dispersion, threshold: float, cover: tuple[float, float] | None
+) -> Envelope:
+    """The envelope of all domains, with ranges cut where ρ falls below `threshold` and widened to `cover`."""
+    domains = [domain for domain in domains if not domain.empty]
+    if not domains:
+        lo, hi = (
+            np.clip(cover or (-1.0, 1.0), *gas.limits) if not np.isfinite(gas.limits).all() else gas.limits
+        )
+        lo, hi = (lo, hi) if lo < hi else ((lo, lo + 1) if lo == gas.limits[0] else (lo - 1, lo))
+        return Envelope(
+            np.array([lo, hi]),
+            np.ones((gas.count, 1)) * 1e-30,
+            np.tile([lo, hi], (gas.count, 1)),
+            np.zeros((0, 2)),
+            hi - lo,
+        )
+    main = max(domains, key=lambda domain: domain.rho_peak)
+    samples = np.unique(np.concatenate([domain.survey.lam.samples for domain in domains]))
+    centre = main.survey.lam.samples[main.survey.values.max(axis=0).argmax()]
+    ranges, importance = np.zeros((gas.count, 2)), np.zeros((gas.count, len(samples) - 1))
+
+    def size(species: int, rapidity: Array) -> Array:
+        """Each domain keeps its own relative accuracy, since a faint one may outlast a dense cloud."""
+        return np.max([domain.size(species, rapidity) for domain in domains], axis=0)
+
+    def matters(rapidity: Array, values: Array) -> Array:
+        return np.flatnonzero(values * np.maximum(1, np.abs(rapidity - centre) / main.width) > threshold)
+
+    for species in range(gas.count):
+        values = size(species, samples)
+        inside = matters(samples, values)
+        if not len(inside):
+            inside = np.array([values.argmax() if values.any() else np.abs(samples - centre).argmin()])
+        for side in (0, 1):
+            outer = inside[-side] + 2 * side - 1
+            if not 0 <= outer < len(samples):
+                ranges[species, side] = gas.limits[side] if np.isfinite(gas.limits[side]) else samples[-side]
+                continue
+            between = np.linspace(samples[inside[-side]], samples[outer], 17)
+            ranges[species, side] = between[
+                min(matters(between, size(species, between)).max(initial=7) + 1, 16)
+            ]
+        density = np.minimum(values, 1) * main.rho_peak
+        occupation = np.nan_to_num(density / gas.p(species, samples, checked=False), nan=0, posinf=0)
+        weight = np.maximum(density / main.slope, np.minimum(occupation, 1) * min(1, 1e5 * threshold))
+        importance[species] = np.maximum(weight[1:], weight[:-1])
+    # The margin differs between thresholds and sides, so two grids share no cut and no edge is a point of symmetry.
+    ranges += np.diff(ranges) * np.array([-1, 1.3]) * (0.004 + 0.0004 * min(-np.log10(threshold), 20))
+    if cover is not None:
+        ranges = np.stack([np.minimum(ranges[:, 0], cover[0]), np.maximum(ranges[:, 1], cover[1])], axis=1)
+    ranges = np.tile(gas.limits, (gas.count, 1)) if gas.periodic else np.clip(ranges, *gas.limits)
+    seeds = np.concatenate([domain.survey.lam_seeds for domain in domains])
+    seeds[:, 0] += 0.0137 * seeds[:, 1]
+    return Envelope(samples, importance, ranges, seeds, min(domain.width for domain in domains))

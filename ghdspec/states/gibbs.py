@@ -1,0 +1,191 @@
+"""Generalised Gibbs states, from the Yang-Yang equation ε = w − T L(ε)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array, approx
+from ..errors import InputError
+from ..formulas import Formula, SpeciesFormula
+from ..formulas.landmarks import Ranges
+from ..models import Dispersion, Model
+from ..models.statistics import STATISTICS
+from ..spectral.fixed_point import iterate
+from ..spectral.neighbours import guess_from_neighbours
+from .medium import Medium
+from .snapshot import describe_point
+from .sources import LocalState, Source, times
+
+_SHARP = 100  # below a driving term of minus this, the Fermi edge is tracked like a jump
+
+
+class Gibbs(Source):
+    """The driving term w(x, λ) is given. The second smooth function is σ(w − ε)."""
+
+    smooth_count = 2
+    sharp = False
+    """Whether n falls from 1 to 0 within a thin layer around ε = 0. `validate` decides."""
+
+    def __init__(self, w: SpeciesFormula, ranges: Ranges) -> None:
+        self.w, self.formulas, self.ranges, self.what = w, w.formulas, ranges, w.what
+
+    @property
+    def empty(self) -> bool:
+        return False
+
+    @property
+    def level_count(self) -> int:
+        return self.sharp + super().level_count
+
+    def smooth_floors(self) -> list[float]:
+        return [1.0]
+
+    def driving(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True
+    ) -> Array:
+        return self.w(gas.arithmetic, species, y, rapidity, checked=checked)
+
+    def _energy(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
+    ) -> Array:
+        return self.driving(gas, species, y, rapidity) - gas.signed(species, smooth[1])
+
+    def levels(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
+    ) -> list[Array]:
+        edge = [self._energy(gas, species, y, rapidity, smooth)] if self.sharp else []
+        return edge + super().levels(gas, species, y, rapidity, smooth)
+
+    def _bare_size(self, gas: Dispersion, species: Array, energy: Array) -> Array:
+        """Unlike n, the fermionic L neither saturates nor overflows, so it shows every variation of w."""
+        size = STATISTICS["fermion"].pressure(gas.arithmetic, energy)
+        radiative = np.array([name == "radiative" for name in gas.statistics_names])
+        return np.where(radiative[species], 1 / np.abs(energy), size) if radiative.any() else size
+
+    def outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, shift: Any = 0) -> Array:
+        energy = self.driving(gas, species, y, rapidity, checked=False) - shift
+        return times(gas.p(species, rapidity, checked=False), self._bare_size(gas, species, energy))
+
+    def given(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
+    ) -> list[Array]:
+        energy = self._energy(gas, species, y, rapidity, smooth)
+        return [gas.law("occupation", species, energy), gas.law("pressure", species, energy)]
+
+    def expected_peak(self, outline: float, slope: float) -> float:
+        return slope if self.sharp else min(outline, slope)
+
+    def shift_moments(self, local: LocalState) -> Array:
+        mesh, (_, pressure) = self.fitted(local.medium, local.x, [None, local.smooth[1]])
+        return mesh.moments(local.gas.signed(mesh.component, pressure))
+
+    def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
+        for species in range(gas.count):
+            w = np.nan_to_num(self.driving(gas, species, y[:, None], rapidity, checked=False), nan=np.inf)
+            self.sharp |= gas.statistics_names[species] == "fermion" and bool(w.min() < -_SHARP)
+            if gas.statistics[species].needs_positive_energy and w.min() <= 0:
+                row, column = np.unravel_index(w.argmin(), w.shape)
+                raise InputError(
+                    f"With {gas.statistics_names[species]} statistics the driving term must be positive, but it is "
+                    f"{w.min():.4g} at x = {y[row]:.6g}, lam = {rapidity[column]:.6g}. Lower mu."
+                )
+
+    def _start(self, medium: Medium, y: Array) -> Array:
+        """No shift, except that a classical gas starts with n ≤ 1, or Newton's method would crawl down exp(−ε)."""
+        gas, grid = medium.gas, medium.grid
+        start = np.zeros((len(y), grid.size))
+        classical = np.array([name == "classical" for name in gas.statistics_names])[grid.node_component]
+        if classical.any():
+            w = self.driving(gas.using(DOUBLE), grid.node_component, approx(y)[:, None], approx(grid.nodes))
+            start[:, classical] = np.minimum(w[:, classical].min(axis=1, keepdims=True), 0)
+        return gas.signed(grid.node_component, gas.arithmetic.array(start))
+
+    def settle(self, medium: Medium, y: Array) -> LocalState:
+        def solve(points: Array, guess: Array) -> Array:
+            def evaluate(rows: Array, shift: Array) -> tuple[Array, Array]:
+                mesh, (n, pressure) = self.fitted(medium, y[points[rows]], [None, shift])
+                return mesh.moments(medium.gas.signed(mesh.component, pressure)), mesh.moments(n)
+
+            start = self._start(medium, y[points]) if guess is None else guess
+            where = describe_point(y[points] * 0, y[points])
+            goal = medium.accuracy * self._energy_unit(medium, y[points]) / 30
+            return iterate(
+                evaluate,
+                start,
+                medium.operator,
+                goal,
+                lambda row: f"on the Yang-Yang equation {where(row)}",
+                costly=not medium.uniform,
+            ).values
+
+        smooth = [None, solve(np.arange(len(y)), guess_from_neighbours(np.zeros(len(y)), y, solve))]
+        mesh, (n, _) = self.fitted(medium, y, smooth)
+        return LocalState(self, medium, mesh, n, y, smooth).checked(1e-12)
+
+    def _energy_unit(self, medium: Medium, y: Array) -> float:
+        return 1.0
+
+
+class Thermal(Gibbs):
+    """w = β(x) (E − μ(x) N)"""
+
+    def __init__(self, model: Model, beta: Formula, mu: Formula, ranges: Ranges) -> None:
+        self.model, self.beta, self.mu, self.ranges = model, beta, mu, ranges
+        self.formulas = (beta, mu, *model._numerical().energy.formulas[:2])
+        self.what = "The thermal state"
+
+    def driving(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True
+    ) -> Array:
+        beta, mu = ((f if checked else f.unchecked)(gas.arithmetic, y) for f in (self.beta, self.mu))
+        energy, number = (
+            f(gas.arithmetic, species, rapidity, checked=checked) for f in (gas.energy, gas.number)
+        )
+        return beta * (energy - mu * number)
+
+    def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
+        beta, mu = self.beta.unchecked(DOUBLE, y), self.mu.unchecked(DOUBLE, y)
+        far = np.abs(gas.energy(DOUBLE, 0, np.array([[-1], [1]]) * [15.0, 30.0, 60.0], checked=False))
+        unbounded = ((np.diff(far, 2) > 0)[:, 0] & (far[:, 2] > far[:, 1]) & np.isinf(gas.limits)).any()
+        if unbounded and (beta <= 0).any():
+            worst = np.flatnonzero(beta <= 0)[np.abs(y[beta <= 0]).argmin()]
+            place = f" at x = {y[worst]:.6g}" if self.beta.depends_on(self.beta.variables[0]) else ""
+            raise InputError(
+                f"beta is {beta[worst]:.4g}{place}, but the energy is unbounded, so beta must be positive everywhere."
+            )
+        self.model._check_chemical_potential(float(np.nanmax(beta * mu)))
+        super().validate(gas, y, rapidity)
+
+
+class GroundState(Thermal):
+    """The limit β → ∞, in which n = θ(−ε) and L = max(−ε, 0) in units of energy."""
+
+    sharp = True
+
+    def __init__(self, model: Model, mu: Formula, ranges: Ranges) -> None:
+        super().__init__(model, Formula(1, mu.variables, "beta"), mu, ranges)
+        self.what = "The ground state"
+        if set(model._numerical().statistics_names) != {"fermion"}:
+            raise InputError(
+                "ground_state needs fermionic quasi-particles. Use thermal with a large beta instead."
+            )
+
+    def smooth_floors(self) -> list[float]:
+        return [0.0]
+
+    def _bare_size(self, gas: Dispersion, species: Array, energy: Array) -> Array:
+        return np.maximum(-energy, gas.arithmetic.zeros(()))
+
+    def given(
+        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
+    ) -> list[Array]:
+        energy = self._energy(gas, species, y, rapidity, smooth)
+        return [np.where(energy < 0, *gas.arithmetic.array([1, 0])), self._bare_size(gas, species, energy)]
+
+    def _energy_unit(self, medium: Medium, y: Array) -> float:
+        grid = medium.grid
+        w = self.driving(
+            medium.gas.using(DOUBLE), grid.node_component, approx(y)[:, None], approx(grid.nodes)
+        )
+        return float(np.maximum(-w.min(), 1e-3 * np.ptp(w, axis=1).min()))
