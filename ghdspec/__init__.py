@@ -2,8 +2,8 @@
 
 from .errors import ConvergenceError, GHDError, InputError
 from .formulas import j, lam, nu, x
+from .interface.solution import Solution, solve
 from .models import XXZ, HardRods, LiebLiniger, Model, SinhGordon
-from .quadrature import Solution, solve
 from .states import State, from_occupation, from_rho, gge, ground_state, partition, thermal, vacuum
 
 __all__ = [

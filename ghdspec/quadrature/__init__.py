@@ -1,5 +1,1 @@
 """The solution of the GHD equation at any (t, x), by a fixed point in rapidity."""
-
-from .solution import Solution, solve
-
-__all__ = ["Solution", "solve"]

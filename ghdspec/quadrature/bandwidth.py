@@ -12,9 +12,9 @@ from ..arithmetic import DOUBLE, Array
 from ..errors import ConvergenceError
 from ..formulas import lam, x
 from ..models import Dispersion
+from ..states.axis import spread_over
 from ..states.domain import Domain, combined_envelope
 from ..states.medium import MOST_NODES, Envelope
-from ..states.axis import spread_over
 
 _FLOAT_DIGITS = 13
 

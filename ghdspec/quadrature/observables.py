@@ -10,10 +10,13 @@ from ..errors import InputError
 from ..models import Dispersion
 from ..spectral.sites import Sites
 from ..states.snapshot import Snapshot
+from ..states.state import State
 from .charges import Charge
 from .evolution import Evolved
-from .ladder import Estimate, points_in_block
-from .stage import Stage
+from .ladder import Estimate, Outcome, converge, points_in_block
+from .routes import Planner
+from .settings import Settings
+from .stage import Stage, Stages
 
 _RECALLED_BYTES = 16e6
 
@@ -62,6 +65,25 @@ class Observable:
             state = stage.evolve(t, x, self.method, self.pointwise, self.recall.shifts.get(key))
             self.recall.keep(key, state.shift)
         return Estimate(*self.measure(stage, state), state.iterations)
+
+
+def observe(state: State, observable: Observable, t: Array, x: Array, settings: Settings) -> Outcome:
+    """An observable at flat arrays of points."""
+    stages = Stages.of(state, settings.arithmetic)
+    with settings.arithmetic.context():
+        routes = Planner(stages, settings.tol, t, x, observable.cover).routes(
+            t, x, observable.smooth, observable.local
+        )
+        return converge(stages, observable, routes, settings, t=t, x=x)
+
+
+def species_shown(state: State, settings: Settings) -> int:
+    """How many species a result lists: all, or of infinitely many those that the coarsest rung keeps."""
+    stages = Stages.of(state, settings.arithmetic)
+    with settings.arithmetic.context():
+        return stages.unbuilt(
+            Planner(stages, settings.tol, np.zeros(0), np.zeros(0)).panels.ladders[0][0]
+        ).gas.count
 
 
 class Moment(Observable):

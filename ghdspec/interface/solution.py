@@ -8,13 +8,20 @@ import numpy as np
 from ..arithmetic import Array, approx
 from ..immutable import Immutable
 from ..models import Model
+from ..quadrature.charges import Charge
+from ..quadrature.ladder import Outcome
+from ..quadrature.observables import (
+    Entropy,
+    Moment,
+    Observable,
+    Recall,
+    Resolved,
+    observe,
+    species_shown,
+    within_range,
+)
+from ..quadrature.settings import Settings, broadcast_points, check_size, real_array
 from ..states.state import State, require_state
-from .charges import Charge
-from .ladder import Outcome, converge
-from .observables import Entropy, Moment, Observable, Recall, Resolved, within_range
-from .routes import Planner
-from .settings import Settings, broadcast_points, check_size, real_array
-from .stage import Stages
 
 
 def solve(
@@ -48,25 +55,6 @@ def solve(
     """
     settings = Settings(tol, digits, method, workers, executor, progress)
     return Solution(require_state(state), *broadcast_points(settings.arithmetic, t=t, x=x), settings)
-
-
-def observe(state: State, observable: Observable, t: Array, x: Array, settings: Settings) -> Outcome:
-    """An observable at flat arrays of points."""
-    stages = Stages.of(state, settings.arithmetic)
-    with settings.arithmetic.context():
-        routes = Planner(stages, settings.tol, t, x, observable.cover).routes(
-            t, x, observable.smooth, observable.local
-        )
-        return converge(stages, observable, routes, settings, t=t, x=x)
-
-
-def species_shown(state: State, settings: Settings) -> int:
-    """How many species a result lists: all, or of infinitely many those that the coarsest rung keeps."""
-    stages = Stages.of(state, settings.arithmetic)
-    with settings.arithmetic.context():
-        return stages.unbuilt(
-            Planner(stages, settings.tol, np.zeros(0), np.zeros(0)).panels.ladders[0][0]
-        ).gas.count
 
 
 def _read_only(values: Any) -> Any:

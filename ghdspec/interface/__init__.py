@@ -1,0 +1,1 @@
+"""The functions and result types that users call. They check arguments and hand the work down."""
