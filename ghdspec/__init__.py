@@ -2,6 +2,18 @@
 
 from .errors import ConvergenceError, GHDError, InputError
 from .formulas import j, lam, nu, x
+from .interface.fluctuations import (
+    characteristic,
+    contraction,
+    correlation,
+    correlation_jump,
+    gge_covariance,
+    mode_correlation,
+    perturb,
+    propagator,
+    response,
+)
+from .interface.measured import from_samples, read_state
 from .interface.solution import Solution, solve
 from .models import XXZ, HardRods, LiebLiniger, Model, SinhGordon
 from .states import State, from_occupation, from_rho, gge, ground_state, partition, thermal, vacuum
@@ -17,14 +29,25 @@ __all__ = [
     "SinhGordon",
     "Solution",
     "State",
+    "characteristic",
+    "contraction",
+    "correlation",
+    "correlation_jump",
+    "gge_covariance",
+    "mode_correlation",
+    "perturb",
+    "propagator",
+    "response",
     "from_occupation",
     "from_rho",
+    "from_samples",
     "gge",
     "ground_state",
     "j",
     "lam",
     "nu",
     "partition",
+    "read_state",
     "solve",
     "thermal",
     "vacuum",

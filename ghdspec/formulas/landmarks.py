@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from ..arithmetic import DOUBLE, Array
+from ..arithmetic import DOUBLE
 from .formula import Formula
 from .symbols import lam, x
 

@@ -21,7 +21,7 @@ from ..spectral.sites import Sites
 from ..states.medium import Medium
 from ..states.snapshot import Snapshot, Where, describe_point
 from .inverted import InvertedTable, invert, look_up_directly
-from .table import Place, Table
+from .table import Field, Place, Table
 
 _WORTH_INVERTING = 48  # points in a block
 
@@ -60,10 +60,23 @@ class Evolution:
             self._wide.p(species, rapidity) * distance - self._wide.e(species, rapidity) * t
         )
 
+    def gap(self, time: Array, distance: Array, shift: Array) -> Array:
+        """The difference of two labels on the shared grid, from the differences of their t, x and W."""
+        return np.stack([distance, time], axis=1) @ self._slopes + shift
+
+    @cached_property
+    def variance(self) -> Field:
+        """ρ_s/γ″ in the initial state."""
+        spacing, density = np.moveaxis(self.table.cells.values[:, :, :2], 2, 0)
+        species = self.table.strips.component[self.table.strip, None, None]
+        return self.table.field(
+            spacing * self.medium.gas.law("variance", species, density / spacing) / (2 * self.arithmetic.pi)
+        )
+
     def label(self, where: Where, t: Array, x: Array, shift: Array) -> Array:
         """K, given W = `shift`."""
         if isinstance(where, PlainMesh):
-            return np.stack([x - self.table.anchor, t], axis=1) @ self._slopes + shift
+            return self.gap(t, x - self.table.anchor, shift)
         distance = self.arithmetic.wide.array(x) - self.table.anchor
         return self.free(
             where.component, where.wide_nodes, where.each(t), where.each(distance)

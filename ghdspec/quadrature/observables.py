@@ -164,8 +164,7 @@ class Resolved(Observable):
 
     def measure(self, stage: Stage, state: Any) -> tuple[Array, Array]:
         shape = len(state.t), self.species, len(self.rapidity)
-        owner, species, index = np.indices(shape).reshape(3, -1)
-        sites = Sites.at(stage.medium.grid, shape[0], owner, species, self.rapidity[index])
+        sites = Sites.product(stage.medium.grid, len(state.t), self.species, self.rapidity)
         values, floor = getattr(self, self.quantity)(stage, state, sites)
         scale = np.maximum(np.abs(approx(values)), np.abs(approx(floor)))
         return values.reshape(shape), scale.reshape(shape)

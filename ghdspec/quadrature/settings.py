@@ -93,16 +93,19 @@ def real_array(value: Any, what: str, arithmetic: Arithmetic) -> Array:
 
 def broadcast_points(arithmetic: Arithmetic, **arguments: Any) -> list[Array]:
     """The named arguments as read-only arrays of one shape."""
-    arrays = [real_array(value, name, arithmetic) for name, value in arguments.items()]
+    return broadcast({name: real_array(value, name, arithmetic) for name, value in arguments.items()})
+
+
+def broadcast(arrays: dict[str, Array]) -> list[Array]:
     try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError as problem:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(arguments, arrays, strict=True))
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
         raise InputError(
             f"The shapes do not broadcast: {shapes}. For a grid, add an axis, as in t[:, None]."
         ) from problem
     check_size(math.prod(shape))
-    return [np.broadcast_to(array, shape) for array in arrays]
+    return [np.broadcast_to(array, shape) for array in arrays.values()]
 
 
 def check_size(count: int) -> None:

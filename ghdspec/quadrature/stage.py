@@ -109,6 +109,10 @@ class Stage:
         """How far the gas has spread, in x."""
         return max((domain.speed for domain in self.filled), default=1.0) * np.abs(approx(t))
 
+    def extent(self, t: Array) -> Array:
+        """The length on which a profile varies at the times t."""
+        return self.reach(t) + (self.length if np.isfinite(self.length) else 1e-300)
+
     def evolve(
         self, t: Array, x: Array, method: str = "auto", pointwise: bool = True, start: Array = None
     ) -> Evolved:

@@ -21,6 +21,12 @@ class Sites:
     def at(grid: Grid, count: int, owner: Array, component: Array, points: Array) -> "Sites":
         return Sites(grid, count, owner, grid.locate(component, points), points)
 
+    @staticmethod
+    def product(grid: Grid, count: int, components: int, points: Array) -> "Sites":
+        """The same points for every owner and component, in the order (owner, component, point)."""
+        owner, component, index = np.indices((count, components, len(points))).reshape(3, -1)
+        return Sites.at(grid, count, owner, component, points[index])
+
     @cached_property
     def _lagrange(self) -> Array:
         return self.basis.lagrange(self.grid.local(self.panel, self.wide_nodes[:, 0]))

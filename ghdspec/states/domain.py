@@ -6,10 +6,10 @@ from ..arithmetic import DOUBLE, Array
 from ..errors import ConvergenceError, InputError
 from ..formulas import lam
 from ..models import Dispersion
+from .axis import spread_over
 from .gibbs import GroundState
 from .medium import Envelope, Medium, panel_medium
 from .sources import Source
-from .axis import spread_over
 from .survey import Survey
 
 _COARSE_ACCURACY, _COARSE_ORDER = 1e-3, 8

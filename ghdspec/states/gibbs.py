@@ -161,7 +161,7 @@ class Thermal(Gibbs):
 class GroundState(Thermal):
     """The limit β → ∞, in which n = θ(−ε) and L = max(−ε, 0) in units of energy."""
 
-    sharp = True
+    sharp = jumps_on_curves = True
 
     def __init__(self, model: Model, mu: Formula, ranges: Ranges) -> None:
         super().__init__(model, Formula(1, mu.variables, "beta"), mu, ranges)

@@ -63,6 +63,10 @@ class Source:
     def has_levels(self) -> bool:
         return self.level_count > 0
 
+    @property
+    def jumps_on_curves(self) -> bool:
+        return bool(self._curved)
+
     def smooth_floors(self) -> list[float]:
         """For each smooth function after the first, the size against which it is resolved if it is smaller."""
         return []
@@ -80,6 +84,10 @@ class Source:
     def outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, shift: Any = 0) -> Array:
         """A cheap stand-in for 2πρ that varies wherever the state does. It may be NaN far from the gas."""
         raise NotImplementedError
+
+    def signed_outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array) -> Array:
+        """A stand-in that has no kinks but those of the state."""
+        return self.outline(gas, species, y, rapidity)
 
     def given(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]

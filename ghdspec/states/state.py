@@ -13,7 +13,7 @@ from ..formulas import Formula, SpeciesFormula, as_constant, lam, x
 from ..formulas.landmarks import Ranges
 from ..immutable import Immutable
 from ..models import Model
-from .domain import Domain
+from .domain import Domain, combined_envelope
 from .gibbs import Gibbs, GroundState, Thermal
 from .sources import Density, Occupation, Source
 
@@ -48,6 +48,13 @@ class State(Immutable):
         with DOUBLE.context():
             gas, unending = self.model._numerical(), self.model.species is None
             return Domain(piece.source, gas, float(piece.lo), float(piece.hi), window, unending)
+
+    def _rapidity_range(self) -> tuple[float, float]:
+        """Where ρ is large enough to be seen in a plot."""
+        gas = self.model._numerical().first(1)
+        with DOUBLE.context():
+            lo, hi = combined_envelope(self._domains, gas, 1e-2, None).ranges[0]
+        return float(lo), float(hi)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_tables": {}}

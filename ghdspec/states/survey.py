@@ -47,11 +47,14 @@ class Survey:
         self._scan()
         self._check_decay()
 
-    def outline(self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE) -> Array:
+    def outline(
+        self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE, signed: bool = False
+    ) -> Array:
         """The outline on y × rapidity, summed over the first species."""
         gas = self.gas.using(arithmetic)
         count = gas.count if len(self.source.formulas) >= gas.count else min(gas.count, _SPECIES_SAMPLED)
-        return sum(self.source.outline(gas, species, y[:, None], rapidity) for species in range(count))
+        outline = self.source.signed_outline if signed else self.source.outline
+        return sum(outline(gas, species, y[:, None], rapidity) for species in range(count))
 
     def _scan(self) -> None:
         values = np.array(self.outline(self.x.samples, self.lam.samples))
@@ -258,11 +261,15 @@ class Survey:
         ]
         lines: list[tuple[Callable[[Array], Array], Any, Array]] = [
             (
-                lambda y: self.outline(y.ravel(), self.columns).reshape(*y.shape, -1),
+                lambda y: self.outline(y.ravel(), self.columns, signed=True).reshape(*y.shape, -1),
                 self.extent(1e-16, DOUBLE),
                 self.x_seeds,
             ),
-            (lambda r: self.outline(rows, r.ravel()).T.reshape(*r.shape, -1), visible, self.lam_seeds),
+            (
+                lambda r: self.outline(rows, r.ravel(), signed=True).T.reshape(*r.shape, -1),
+                visible,
+                self.lam_seeds,
+            ),
         ]
         found = []
         for name, (function, (lo, hi), seeds) in zip(("x", "lam"), lines, strict=True):

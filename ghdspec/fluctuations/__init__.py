@@ -1,0 +1,1 @@
+"""Linear response and correlations around a solution."""

@@ -1,0 +1,82 @@
+"""The trajectory Y of a quasi-particle, from K(t, Y, λ) = K(0, x₀, λ)."""
+
+import numpy as np
+
+from ..arithmetic import Array, approx
+from ..errors import ConvergenceError
+from ..quadrature.evolution import Evolved
+from ..quadrature.ladder import Estimate, points_in_block
+from ..quadrature.stage import Stage
+from ..spectral.sites import Sites
+
+_MOST_STEPS = 200
+
+
+def one_site_each(stage: Stage, species: Array, rapidity: Array) -> Sites:
+    """One site for each point of a block. `species` counts from 0."""
+    return Sites.at(stage.medium.grid, len(species), np.arange(len(species)), species, rapidity)
+
+
+def initial_label(stage: Stage, sites: Sites, x0: Array) -> Array:
+    table = stage.evolution.table
+    return table.place_at(sites.component, sites.wide_nodes, sites.each(x0), by_position=True).integral(
+        table.label
+    )
+
+
+def follow(stage: Stage, t: Array, x0: Array, species: Array, rapidity: Array) -> Evolved:
+    """The state at x = Y, by Newton's method with ∂ₓK = 2πρ_s > 0, which bisects where it overshoots."""
+    gas, eps = stage.medium.gas, stage.arithmetic.eps
+    target = initial_label(stage, one_site_each(stage, species, rapidity), x0)[:, 0]
+    x = x0 + t * gas.e(species, rapidity) / gas.p(species, rapidity)
+    low, high = (stage.arithmetic.array(np.full(len(t), limit)) for limit in (-np.inf, np.inf))
+    length = np.minimum(stage.reach(t), stage.length)
+    rows, shift, last = np.flatnonzero(t != 0), stage.evolution.initial_shift(x), np.full(len(t), np.inf)
+    for _ in range(_MOST_STEPS):
+        if not len(rows):
+            return stage.evolve(t, x, start=shift)
+        state = stage.evolve(t[rows], x[rows], start=shift[rows])
+        sites = one_site_each(stage, species[rows], rapidity[rows])
+        step = (target[rows] - state.label(sites)[:, 0]) / state.spacing(sites)[:, 0]
+        low[rows], high[rows] = (
+            np.where(step > 0, x[rows], low[rows]),
+            np.where(step < 0, x[rows], high[rows]),
+        )
+        size, goal = np.abs(approx(step)), stage.accuracy * length[rows] + 4 * eps * np.abs(approx(x[rows]))
+        stalled = size > last[rows] / 2
+        done = (size <= goal) | (stalled & (size <= 1e3 * goal)) | (approx(high - low)[rows] <= goal)
+        trial = x[rows] + step
+        wild = (
+            ~done
+            & np.isfinite(approx(high - low))[rows]
+            & (stalled | (trial <= low[rows]) | (trial >= high[rows]))
+        )
+        step = np.where(wild, (low[rows] + high[rows]) / 2 - x[rows], step)
+        x[rows] += step
+        shift[rows], last[rows] = state.shift + step[:, None] * state.spacing.smooth, size
+        rows = rows[~done]
+    raise ConvergenceError(
+        f"The characteristic from x0 = {float(x0[rows[0]]):.6g} was not found. Loosen tol."
+    )
+
+
+def travelled(stage: Stage, t: Array, x0: Array, position: Array) -> Array:
+    """The scale of a position: the distance travelled by this quasi-particle or a typical one, or the cloud's."""
+    rounding = 30 * stage.arithmetic.eps * np.abs(approx(position)) / stage.accuracy
+    return np.maximum(
+        np.maximum(np.abs(approx(position - x0)), stage.reach(t)),
+        np.minimum(rounding, np.abs(approx(position))),
+    )
+
+
+class Characteristic:
+    what = "The characteristic"
+
+    def block_size(self, stage: Stage) -> int:
+        return points_in_block(stage)
+
+    def __call__(
+        self, stage: Stage, local: bool, t: Array, x0: Array, species: Array, rapidity: Array
+    ) -> Estimate:
+        position = follow(stage, t, x0, species - 1, rapidity).x
+        return Estimate(position, travelled(stage, t, x0, position))

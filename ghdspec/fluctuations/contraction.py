@@ -1,0 +1,161 @@
+"""How fast the paper's iteration converges: Banach's bound, the true rate, and the errors step by step."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+
+from ..arithmetic import Array, approx
+from ..errors import ConvergenceError
+from ..quadrature.evolution import Evolved
+from ..quadrature.ladder import Estimate
+from ..quadrature.observables import Observable
+from ..quadrature.stage import Stage
+from ..spectral.mesh import Mesh
+from ..spectral.roots import series_roots
+from ..spectral.series import clenshaw, derivative
+from ..states.snapshot import Snapshot
+
+
+def _leading_pair(matrix: Array) -> tuple[complex, Array]:
+    if len(matrix) <= 100:
+        values, vectors = np.linalg.eig(matrix)
+    else:
+        start = np.random.default_rng(0).random(len(matrix))
+        try:
+            values, vectors = scipy.sparse.linalg.eigs(matrix, k=2, v0=start, ncv=40)
+        except scipy.sparse.linalg.ArpackError:
+            values, vectors = np.linalg.eig(matrix)
+    return values[np.abs(values).argmax()], vectors[:, np.abs(values).argmax()]
+
+
+def _spectral_radius(state: Snapshot, slopes: Array) -> Any:
+    """Found in float64, and for long numbers refined by Newton's method with the float64 Jacobian."""
+    operator, arithmetic = state.medium.operator, state.arithmetic
+    matrix = operator.rounded.matrix * approx(slopes)
+    size = np.abs(matrix).max()
+    if size == 0:
+        return arithmetic.zeros(())[()]
+    value, vector = _leading_pair(matrix / size)
+    if not arithmetic.digits:
+        return abs(value) * size
+    if value.imag:
+        raise ConvergenceError(
+            "The leading eigenvalue of Tn is complex, which digits= does not support. Use tol."
+        )
+    value, vector = value.real * size, vector.real
+    bordered = np.block([[matrix - value * np.eye(len(matrix)), -vector[:, None]], [vector, 0]])
+    factors, unknown = scipy.linalg.lu_factor(bordered), arithmetic.array(np.append(vector, value))
+    for _ in range(arithmetic.digits // 10 + 1):
+        residual = operator(slopes * unknown[:-1]) - unknown[-1] * unknown[:-1]
+        unknown = unknown - arithmetic.array(scipy.linalg.lu_solve(factors, np.append(approx(residual), 0)))
+    return abs(unknown[-1])
+
+
+class Rate(Observable):
+    """The spectral radius of Tn."""
+
+    what, smooth, pointwise = "The contraction rate", True, True
+
+    def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
+        values = np.array([_spectral_radius(state, slopes) for slopes in state.n_moments])
+        operator = state.medium.operator
+        typical = (np.abs(operator.rounded.matrix) @ operator.envelope).max()
+        return values, np.maximum(approx(values), 0.05 * min(typical, 1))
+
+
+class Errors(Observable):
+    """sup |K_i − K| over λ for the first `steps` plain iterations from W = 0."""
+
+    what, smooth, local, pointwise = "The errors of plain iteration", True, False, True
+
+    def __init__(self, steps: int, tol: float) -> None:
+        self.steps, self.tol = steps, tol
+
+    def measure(self, stage: Stage, state: Evolved) -> tuple[Array, Array]:
+        evolution, shift = stage.evolution, state.shift * 0
+        errors = [np.abs(shift - state.shift).max(axis=1)]
+        for _ in range(self.steps):
+            shift = stage.medium.operator(evolution.evaluate(state.t, state.x, shift)[1])
+            errors.append(np.abs(shift - state.shift).max(axis=1))
+        values = np.stack(errors, axis=1)
+        # The supremum is taken over the nodes, so two grids agree on it to a few per cent only.
+        return values, np.maximum(approx(values) * 0.2 / self.tol, approx(values).max(axis=1, keepdims=True))
+
+
+def _maxima(series: Array, group: Array, count: int, arithmetic: Any) -> Array:
+    """The largest value on [−1, 1] of the columns of series in each of `count` groups."""
+    best = arithmetic.zeros(count)
+    for sign in (1, -1):
+        np.maximum.at(best, group, series[::2].sum(axis=0) + sign * series[1::2].sum(axis=0))
+    above = approx(series[0] + np.abs(series[1:]).sum(axis=0) - best[group])
+    hopeful = np.flatnonzero(above > 30 * arithmetic.eps * approx(best)[group])
+    column, root = series_roots(derivative(series[:, hopeful]), arithmetic)
+    np.maximum.at(best, group[hopeful[column]], clenshaw(series[:, hopeful[column]], root))
+    return best
+
+
+class Bound:
+    """q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π. It depends on the state only."""
+
+    what = "Banach's bound"
+
+    def block_size(self, stage: Stage) -> int:
+        return 1
+
+    def __call__(self, stage: Stage, local: bool, t: Array) -> Estimate:
+        medium, table, arithmetic = stage.medium, stage.evolution.table, stage.arithmetic
+        grid, strips = medium.grid, table.strips
+        occupation = table.basis.series(table.cells.values[:, :, 1] / table.cells.values[:, :, 0], axis=1)
+
+        def largest(strip: Array, points: Array) -> Array:
+            counts = np.diff(table.first)[strip]
+            piece = np.repeat(np.arange(len(strip)), counts)
+            cell = table.first[strip][piece] + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+            lagrange = strips.basis.lagrange(strips.local(strip[:, None], points)).transpose(0, 2, 1)
+            series = arithmetic.batched_product(
+                occupation[:, cell].transpose(1, 0, 2), lagrange[piece]
+            ).transpose(1, 0, 2)
+            group = (piece[:, None] * points.shape[1] + np.arange(points.shape[1])).ravel()
+            return _maxima(series.reshape(len(series), -1), group, points.size, arithmetic).reshape(
+                *points.shape, 1, 1
+            )
+
+        complaint = "The largest occupation is unresolved near lam = {:.6g}. Loosen tol.".format
+        mesh, n = Mesh.covering(grid, strips, 1).refined(largest, medium.tolerance(), complaint)
+        n, matrix = n[..., 0], medium.operator.rounded.matrix
+        first = np.flatnonzero(np.diff(grid.node_component, prepend=-1))
+        signs = [np.add.reduceat(side, first, axis=1) > 0 for side in (matrix > 0, matrix < 0)]
+        if (signs[0] & signs[1]).any():
+            row_sums = self._with_kinks(stage, mesh, n, np.abs(matrix) @ approx(mesh.moments(n))[0])
+        else:
+            row_sums = arithmetic.multiplier(np.abs(medium.operator.matrix).T)(mesh.moments(n))
+        series = grid.basis.series(row_sums.reshape(-1, grid.basis.order))
+        bound = _maxima(series, np.zeros(series.shape[1], dtype=int), 1, arithmetic)
+        return Estimate(bound, approx(bound))
+
+    @staticmethod
+    def _with_kinks(stage: Stage, mesh: Mesh, n: Array, rough: Array) -> Array:
+        """For a kernel that changes sign, ∫ |T| n at the nodes of the panels where the `rough` values peak."""
+        medium, grid = stage.medium, stage.medium.grid
+        nodes = np.flatnonzero(
+            np.repeat(rough.reshape(len(grid), -1).max(axis=1) > 0.97 * rough.max(), grid.basis.order)
+        )
+        sums = []
+        for node in nodes:
+
+            def integrand(piece: Array, points: Array, node: int = node) -> Array:
+                lo, hi = (stage.arithmetic.array(end[piece, None]) for end in (mesh.lo, mesh.hi))
+                own = (grid.basis.lagrange((2 * points - lo - hi) / (hi - lo)) @ n[piece, :, None])[..., 0]
+                species = np.broadcast_to(mesh.component[piece], points.shape).ravel()
+                kernel = medium.gas.kernel(
+                    grid.node_component[[node]], grid.nodes[[node]], species, points.ravel()
+                )
+                return (np.abs(kernel).reshape(points.shape) * own)[..., None, None]
+
+            finer, values = mesh.refined(
+                integrand, medium.tolerance(), "|kernel| is unresolved near lam = {:.6g}.".format
+            )
+            sums.append(finer.integrate(values[..., 0])[0])
+        return np.array(sums)

@@ -1,0 +1,309 @@
+"""Two-point functions of an evolving gas whose initial fluctuations are those of a local GGE.
+
+In terms of white noise ξ(x₀, λ) of variance ρ_s/γ″, with θ = θ(u(λ) − x₀),
+
+    δq(t, x) = ∫ ∂ₓu h^dr ξ(u(λ), λ) dλ + ∫∫ (θ ∂ₓh^dr + V) ξ dx₀ dλ,
+    V(x₀, ·) = (1 − T n(0, x₀))⁻¹ T [θ ∂ₓ((n(0, x₀) − n(t, x)) h^dr)].
+
+A correlation is the covariance of two such sums, and no terms of size 1/t cancel in it. V is smooth in λ and
+belongs to one point, so the terms with V are matrix products that all pairs of points share.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arithmetic import DOUBLE, Array, approx
+from ..errors import ConvergenceError, InputError
+from ..quadrature.charges import Charge
+from ..quadrature.ladder import Estimate, points_in_block
+from ..quadrature.stage import Stage
+from ..spectral.fixed_point import solve_linear
+from ..states.sources import LocalState
+from .cuts import Cut, Density, moments_of
+from .kernel import blur, occupations_beside
+from .local import typical_variance, variance
+from .probes import Probe
+from .stretch import Stretch
+
+_MOST_STRETCHES = 600  # beyond those between the known singularities
+_VALUES_AT_ONCE = 1_000_000
+
+Side = tuple[Callable[..., Probe], list[Array]]
+"""How to build the probes of one side of the pairs, and its columns of arguments, starting with t and x."""
+
+
+def _distinct(columns: list[Array]) -> tuple[list[Array], Array]:
+    """The distinct rows of the columns in order, and the index of each row among them."""
+    ranks = np.stack([np.unique(column, return_inverse=True)[1] for column in columns], axis=1)
+    _, first, index = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
+    return [column[first] for column in columns], index.ravel()
+
+
+def _covariances(stage: Stage, sides: list[Side], unit: float) -> Array:
+    """The pairs are halved until their points can share one rule in x₀."""
+    (_, first), (_, second) = sides
+    distinct = [_distinct(columns) for _, columns in sides]
+    counts = [len(points[0]) for points, _ in distinct]
+    values, wanted = stage.arithmetic.zeros(len(first[0])), (first[0] != 0) | (second[0] != 0)
+    if wanted.all() and sum(counts) <= max(2, points_in_block(stage) // 2):
+        probes = [build(stage, *points) for (build, _), (points, _) in zip(sides, distinct, strict=True)]
+        pairs = _Pairs(stage, probes, [index for _, index in distinct], unit)
+        if len(values) == 1 or pairs.share_well():
+            return pairs.covariances()
+        wanted = pairs.connected
+    larger = distinct[int(counts[1] > counts[0])][1]
+    lower = larger < max(counts) // 2 if wanted.mean() > 0.7 else wanted
+    for part in (wanted & lower, wanted & ~lower):
+        if part.any():
+            values[part] = _covariances(
+                stage, [(build, [c[part] for c in columns]) for build, columns in sides], unit
+            )
+    return values
+
+
+class _Pairs:
+    """Pair i joins the points index[0][i] and index[1][i] of the two probes. `unit` is a small size for ∂ₓh^dr/h."""
+
+    def __init__(self, stage: Stage, probes: list[Probe], index: list[Array], unit: float) -> None:
+        self.stage, self.probes, self.index, self.unit = stage, probes, index, unit
+        self.arithmetic, self.grid = stage.arithmetic, stage.medium.grid
+        regions = stage.layout[0]
+        gas = [
+            float(r.edges[0]) if r.position is None else limit
+            for r, limit in [(regions[0], -np.inf), (regions[-1], np.inf)]
+        ]
+        (low, high), (other_low, other_high) = (np.clip(probe.span, *gas) for probe in probes)
+        self.connected = (low[index[0]] <= other_high[index[1]]) & (other_low[index[1]] <= high[index[0]])
+        self.low, self.high = min(low.min(), other_low.min()), max(high.max(), other_high.max())
+        self.widest = max((high - low).max(), (other_high - other_low).max())
+        self.turning, self.bends = (
+            np.concatenate(parts) for parts in zip(*(p.singular_origins() for p in probes), strict=True)
+        )
+        self.stretches = self._stretches()
+
+    def share_well(self) -> bool:
+        """Not if the points draw on distant parts of the initial state, or bring singularities but few pairs."""
+        points = sum(probe.count for probe in self.probes)
+        dense = len(self.index[0]) > points**2 / 8
+        return self.high - self.low <= 4 * self.widest and (
+            dense or len(self.stretches) <= self._fixed_edges + 24
+        )
+
+    def _stretches(self) -> list[Stretch]:
+        arithmetic, regions = self.arithmetic, self.stage.layout[0]
+        fixed = [region.edges[:-1][region.hard] for region in regions]
+        length = self.high - self.low
+        for region in regions:
+            if region.varies:
+                seeds = region.domain.survey.x_seeds
+                fixed.append(arithmetic.array(np.unique(seeds[seeds[:, 1] < length / 8, 0])))
+        self._fixed_edges = sum(map(len, fixed))
+        edges = np.concatenate([arithmetic.array([self.low, self.high]), *fixed])
+        close = 30 * self.stage.accuracy * length
+        for extra in (self.turning, self.bends):
+            extra = np.sort(extra)
+            extra = (
+                extra[np.diff(approx(extra), prepend=-np.inf) > 0]
+                if not arithmetic.digits
+                else np.unique(extra)
+            )
+            extra = extra[np.abs(approx(extra[:, None] - edges)).min(axis=1, initial=np.inf) > close]
+            edges = np.concatenate(
+                [edges, extra[np.concatenate([[np.inf], approx(np.diff(extra))])[: len(extra)] > close]]
+            )
+        edges = np.unique(edges[(self.low <= edges) & (edges <= self.high)])
+        mapped = np.abs(approx(edges[:, None] - self.turning)).min(axis=1, initial=np.inf) <= 2 * close
+        lo, hi = arithmetic.array([-1, 1])
+        return [
+            Stretch(self.grid.basis, edges[k], edges[k + 1], bool(mapped[k] or mapped[k + 1]), lo, hi)
+            for k in range(len(edges) - 1)
+        ]
+
+    def covariances(self) -> Array:
+        step = max(1, _VALUES_AT_ONCE // self.grid.size // (20 if self.arithmetic.digits else 1))
+        parts = [
+            self._pairwise(*(i[start : start + step] for i in self.index))
+            for start in range(0, len(self.index[0]), step)
+        ]
+        total = np.concatenate(parts)
+        if any(np.any(probe.slope != 0) for probe in self.probes):
+            total = total + self._integral_over_origins() - self._overlap_below()
+        return np.where(self.connected, total, self.arithmetic.zeros(()))
+
+    def _pairwise(self, a: Array, b: Array) -> Array:
+        """The terms without V: those with a step θ(u_b − u_a), and the one from a shared characteristic."""
+        first, second = self.probes
+        time, distance = first.state.t[a] - second.state.t[b], first.state.x[a] - second.state.x[b]
+        gap = self.stage.evolution.gap(time, distance, first.state.shift[a] - second.state.shift[b])
+        equal_time = np.asarray(time == 0)
+        gap[equal_time] = self.arithmetic.array(np.where(distance[equal_time] > 0, 1, -1))[:, None]
+        cut = Cut(self.grid, gap)
+        total = (
+            first.overlap.beyond(cut, a, False) * second.slope[b]
+            + second.overlap.beyond(cut, b) * first.slope[a]
+        ).sum(axis=1)
+        if (same := np.flatnonzero(equal_time & (distance == 0))).size:
+            other_side = moments_of(second.overlap.masses)[b[same]] * first.slope[a[same]]
+            total[same] = (total[same] + other_side.sum(axis=1)) / 2
+        if first.dressed and second.dressed and len(cut.job):
+            here, there = cut.sites(first.count, a), cut.sites(second.count, b)
+            beside = occupations_beside(first.state, here, blur(self.stage, first.state))
+            noise = sum(variance(first.state, here.component, n) for n in beside) / (2 * first.state.two_pi)
+            weights = (
+                first.dressed(here)
+                * first.state.spacing(here)
+                * second.dressed(there)
+                * second.state.spacing(there)
+            )
+            np.add.at(total, cut.job, (noise * weights)[:, 0] * cut.measure)
+        return total
+
+    def _overlap_below(self) -> Array:
+        """The probes count ∫ ρ_s/γ″ dx₀ from the table's anchor, but the rule in x₀ starts at `low`."""
+        x0, evolution = self.arithmetic.array([self.low]), self.stage.evolution
+        state = evolution.evaluate(x0 * 0, x0, evolution.initial_shift(x0))[0]
+        moments = state.mesh.moments(state.place.integral(evolution.variance))
+        return self._products(self.probes[0].slope * moments, self.probes[1].slope)
+
+    def _products(self, first: Array, second: Array) -> Array:
+        """The scalar product of the two rows of each pair."""
+        (a, b), first, second = self.index, first.reshape(len(first), -1), second.reshape(len(second), -1)
+        if len(a) * 30 > len(first) * len(second) and self.arithmetic is DOUBLE:
+            return (first @ second.T)[a, b]
+        return (first[a] * second[b]).sum(axis=1)
+
+    def _integral_over_origins(self) -> Array:
+        stage, basis = self.stage, self.grid.basis
+        importance = np.minimum(stage.medium.importance / stage.medium.importance.max(), 1)
+        sizes = [
+            max((np.abs(approx(p.slope)) * importance).max(), self.unit * _typical_size(p))
+            for p in self.probes
+        ]
+        total, pending, spent = 0, [(stretch, np.inf) for stretch in self.stretches], 0
+        while pending:
+            stretch, before = pending.pop()
+            x0, weights = stretch.rule
+            local, initial_shift = stage.local(x0), stage.evolution.initial_shift(x0)
+            noise = local.spacing(local.mesh) / local.two_pi * variance(local, local.mesh.component, local.n)
+            initial, noise_moments = (
+                Density(local.mesh, np.stack([local.n, noise], axis=-1)),
+                local.mesh.moments(noise),
+            )
+            responses = [self._response(probe, local, initial, initial_shift) for probe in self.probes]
+            errors = [
+                (basis.tail(np.moveaxis(v, 1, 0)) * importance).max() / (size + 1e-300)
+                for (v, _), size in zip(responses, sizes, strict=True)
+            ]
+            errors.append(
+                basis.tail(noise_moments).sum() / max(d.rho_peak * d.width for d in stage.filled) / 10
+            )
+            # A short stretch matters less, and halving does not reduce noise.
+            error = max(errors) * min(1, 100 * float(stretch.stop - stretch.start) / self.widest)
+            if error > 30 * stage.accuracy and not (before / 1.5 < error < 3000 * stage.accuracy):
+                if (spent := spent + 1) > _MOST_STRETCHES + 8 * len(self.stretches):
+                    raise ConvergenceError(
+                        f"The correlation's integral over the initial state is unresolved near x0 = {float(x0[0]):.6g}. Loosen tol."
+                    )
+                pending += [(half, error) for half in stretch.halves()]
+                continue
+            partners = [
+                (stepped + noise_moments * v / 2) * weights[:, None] + probe.noise_from(stretch)
+                for probe, (v, stepped) in zip(self.probes, responses, strict=True)
+            ]
+            total = (
+                total
+                + self._products(responses[0][0], partners[1])
+                + self._products(partners[0], responses[1][0])
+            )
+        return total
+
+    def _response(
+        self, probe: Probe, local: LocalState, initial: Density, initial_shift: Array
+    ) -> tuple[Array, Array]:
+        """V, and the moments of θ ∂ₓh^dr ρ_s/γ″, each as (points, x₀, nodes)."""
+        state, shape = probe.state, (probe.count, len(local.x), self.grid.size)
+        point, origin = np.indices(shape[:2]).reshape(2, -1)
+        gap = self.stage.evolution.gap(
+            state.t[point], state.x[point] - local.x[origin], state.shift[point] - initial_shift[origin]
+        )
+        gap[state.t[point] == 0] = self.arithmetic.array(-1)
+        cut = Cut(self.grid, gap)
+        occupied, noisy = initial.beyond(cut, origin) * probe.slope[point]
+        source = (occupied - probe.flux.beyond(cut, point)).reshape(shape)
+        return _push_each(local, source), noisy.reshape(shape)
+
+
+def _typical_size(probe: Probe) -> float:
+    """The size of h^dr where the gas is."""
+    if probe.dressed is None:
+        return 1 / min(domain.width * domain.slope for domain in probe.stage.filled)
+    stage, weight = probe.stage, probe.dressed.bare
+    charge = [
+        np.abs(approx(weight(d.species, stage.arithmetic.array(d.rapidity))))
+        @ d.typical[0]
+        / (d.typical[0].sum() + 1e-300)
+        for d in stage.filled
+    ]
+    return max(charge)
+
+
+def _push_each(local: LocalState, source: Array) -> Array:
+    """(1 − T n(0, x₀))⁻¹ T for sources (points, x₀, nodes). Many points repay a factorisation at each x₀."""
+    operator, slopes = local.medium.operator, local.n_moments
+    count, _, size = source.shape
+    if local.arithmetic is DOUBLE and count > size / 16:
+        images = operator(source).transpose(1, 2, 0)
+        return np.linalg.solve(np.eye(size) - operator.matrix * slopes[:, None], images).transpose(2, 0, 1)
+    accuracy = local.medium.accuracy / 10
+    result = solve_linear(
+        operator,
+        source.reshape(-1, size),
+        np.tile(slopes, (count, 1)),
+        accuracy,
+        lambda row: "on the initial state",
+    )
+    return result.image.reshape(source.shape)
+
+
+def _refuse_initial_jumps(stage: Stage, t: Array, x: Array, other_time: Array) -> None:
+    edges = np.concatenate([region.edges[:-1][region.hard] for region in stage.layout[0]])
+    chosen = x[(t == 0) & (other_time != 0)]
+    near = np.abs(approx(chosen[:, None] - edges)) <= 64 * stage.arithmetic.eps * np.abs(approx(edges))
+    if near.any():
+        raise InputError(
+            f"The correlation is not defined at time 0 on x = {float(chosen[near.any(axis=1)][0]):.6g}, where the initial "
+            "state may jump: its two sides fluctuate differently. Move the point slightly to the side that you mean."
+        )
+
+
+class TwoPoint:
+    """⟨q_h(t, x) q_g(s, y)⟩ᶜ or, without charges, ⟨δn(t, x, λ) δn(s, y, ν)⟩, both without their δ peak."""
+
+    what = "The correlation"
+
+    def __init__(self, charges: tuple[Charge, Charge] | None, pairs_per_point: float) -> None:
+        self.charges, self.pairs_per_point = charges, pairs_per_point
+
+    def block_size(self, stage: Stage) -> int:
+        return int(min(max(1, points_in_block(stage) // 4) * max(1, 1.5 * self.pairs_per_point), 40_000))
+
+    def __call__(self, stage: Stage, local: bool, *columns: Array) -> Estimate:
+        first, second = list(columns[: len(columns) // 2]), list(columns[len(columns) // 2 :])
+        if not stage.filled:
+            return Estimate(stage.arithmetic.zeros(len(first[0])), np.ones(len(first[0])))
+        _refuse_initial_jumps(stage, first[0], first[1], second[0])
+        _refuse_initial_jumps(stage, second[0], second[1], first[0])
+        length = stage.extent(np.maximum(np.abs(first[0]), np.abs(second[0])))
+        sides: list[Side] = [(Probe.of_mode, first), (Probe.of_mode, second)]
+        if self.charges:
+            h, g = self.charges
+            sides = [
+                (lambda stage, t, x: Probe.of_charge(stage, h, t, x), first),
+                (lambda stage, t, x: Probe.of_charge(stage, g, t, x), second),
+            ]
+            typical = np.sqrt(typical_variance(stage, h, first[0]) * typical_variance(stage, g, second[0]))
+        else:
+            typical = max(d.n_peak / (d.width * d.slope) for d in stage.filled) * np.ones(len(length))
+        values = _covariances(stage, sides, 0.05 / length.max())
+        return Estimate(values, np.maximum(np.abs(approx(values)), 0.05 * typical / length))

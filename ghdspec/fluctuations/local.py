@@ -1,0 +1,73 @@
+"""The parts of the equal-time correlator that the state at one point determines."""
+
+import numpy as np
+
+from ..arithmetic import Array, approx
+from ..models import Dispersion
+from ..quadrature.charges import Charge
+from ..quadrature.evolution import Evolved
+from ..quadrature.observables import Observable, admissible
+from ..quadrature.stage import Stage
+from ..states.snapshot import Dressed, Snapshot
+from .cuts import Masses, moments_of
+
+
+def variance(state: Snapshot, species: Array, n: Array) -> Array:
+    """1/γ″(n); for fermions n(1 − n)."""
+    return state.gas.law("variance", species, admissible(state, species, n))
+
+
+def gradient_masses(state: Evolved, dressed: Dressed) -> Masses:
+    """h^dr ∂ₓn dλ, whose push is ∂ₓh^dr. It is 0 at t = 0, where long-range correlations have not formed."""
+    masses = [(where, slope * state.spacing(where) * dressed(where)) for where, slope in state.slope_masses()]
+    return [(w, np.where(w.each(state.t) == 0, state.arithmetic.zeros(()), values)) for w, values in masses]
+
+
+def typical_variance(stage: Stage, charge: Charge, t: Array) -> Array:
+    """A low estimate of the peak of ∫ h² ρ dλ, which is the variance of the charge in a dilute gas."""
+
+    def squared(gas: Dispersion, species: Array, rapidity: Array) -> Array:
+        return charge(gas, species, rapidity) ** 2
+
+    return stage.least_peak(squared, t)
+
+
+class Covariance(Observable):
+    """∫ (ρ_s/γ″) h^dr g^dr dλ"""
+
+    what = "The covariance"
+
+    def __init__(self, first: Charge, second: Charge) -> None:
+        self.charges, self.smooth = (first, second), first.smooth and second.smooth
+
+    def _prepared(self, stage: Stage, state: Snapshot) -> tuple[Snapshot, Array, list[Dressed], Array]:
+        for charge in self.charges:
+            state = charge.resolved_in(state)
+        weight = state.spacing(state.mesh) / state.two_pi * variance(state, state.mesh.component, state.n)
+        typical = np.sqrt(
+            np.prod([typical_variance(stage, charge, state.t) for charge in self.charges], axis=0)
+        )
+        return state, weight, [charge.dressed(state) for charge in self.charges], typical
+
+    def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
+        state, weight, (first, second), typical = self._prepared(stage, state)
+        integrand = weight * first(state.mesh) * second(state.mesh)
+        return state.mesh.integrate(integrand), np.maximum(
+            approx(state.mesh.integrate(np.abs(integrand))), 0.1 * typical
+        )
+
+
+class Jump(Covariance):
+    """∫ (ρ_s/γ″)(g^dr ∂ₓh^dr − h^dr ∂ₓg^dr) dλ"""
+
+    what, local, pointwise = "The jump of the correlator", False, True
+
+    def measure(self, stage: Stage, state: Evolved) -> tuple[Array, Array]:  # type: ignore[override]
+        state, weight, (first, second), typical = self._prepared(stage, state)  # type: ignore[assignment]
+        mesh = state.mesh
+        slopes = [
+            mesh.spread(state.push(moments_of(gradient_masses(state, dressed))))
+            for dressed in (first, second)
+        ]
+        values = mesh.integrate(weight * (second(mesh) * slopes[0] - first(mesh) * slopes[1]))
+        return values, np.maximum(np.abs(approx(values)), 0.05 * typical / stage.extent(state.t))

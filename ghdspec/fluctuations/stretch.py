@@ -1,0 +1,66 @@
+"""Panels in the initial position x₀, with a change of variable that removes square roots at their ends."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arithmetic import Arithmetic, Array
+from ..spectral.basis import Basis
+
+
+def cosine_map(nodes: Array, weights: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """The rule on [−1, 1] after the substitution s = sin(πτ/2)."""
+    angle = nodes * (arithmetic.pi / 2)
+    return arithmetic.apply("sin", angle), weights * arithmetic.apply("cos", angle) * (arithmetic.pi / 2)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The part lo < τ < hi of the interval (left, right), which τ in (−1, 1) covers linearly or `mapped`."""
+
+    basis: Basis
+    left: Array
+    right: Array
+    mapped: bool
+    lo: Array
+    hi: Array
+
+    def _rule(self, tau: Array, weights: Array) -> tuple[Array, Array]:
+        s, weights = cosine_map(tau, weights, self.basis.arithmetic) if self.mapped else (tau, weights)
+        return (self.left * (1 - s) + self.right * (1 + s)) / 2, weights * ((self.right - self.left) / 2)
+
+    @cached_property
+    def rule(self) -> tuple[Array, Array]:
+        """Nodes and weights in x₀."""
+        half = (self.hi - self.lo) / 2
+        return self._rule(self.lo + half * (self.basis.nodes + 1), half * self.basis.weights)
+
+    @cached_property
+    def _ends(self) -> Array:
+        tau = np.array([self.lo, self.hi])
+        return np.where(tau == -1, self.left, np.where(tau == 1, self.right, self._rule(tau, tau)[0]))
+
+    @property
+    def start(self) -> Array:
+        return self._ends[0]
+
+    @property
+    def stop(self) -> Array:
+        return self._ends[1]
+
+    def halves(self) -> list["Stretch"]:
+        middle = (self.lo + self.hi) / 2
+        return [replace(self, hi=middle), replace(self, lo=middle)]
+
+    def lagrange(self, positions: Array) -> Array:
+        arithmetic = self.basis.arithmetic
+        one = arithmetic.array(1)
+        s = np.minimum(
+            np.maximum(((positions - self.left) - (self.right - positions)) / (self.right - self.left), -one),
+            one,
+        )
+        tau = arithmetic.apply("asin", s) * (2 / arithmetic.pi) if self.mapped else s
+        return self.basis.lagrange(
+            np.minimum(np.maximum((2 * tau - self.lo - self.hi) / (self.hi - self.lo), -one), one)
+        )
