@@ -1,0 +1,96 @@
+"""How samples continue beyond their range, and warnings where they leave the state in doubt."""
+
+import inspect
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+from ..arithmetic import Array
+from ..errors import InputError
+from ..models import Dispersion
+from .noise import allowance, wing_noise
+from .splines import Span
+
+# Shares of the peak.
+_EMPTY, _FAINT, _DRIFT = 1e-3, 0.05, 0.05
+_RINGING, _WILD = 0.1, 1.0
+
+
+def _warn(message: str) -> None:
+    """Warns at the line that called the package."""
+    frame, level, package = inspect.currentframe(), 1, str(Path(__file__).parents[1]) + os.sep
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def position_span(x: Array, profile: Array, noise: float, what: str) -> Span:
+    """Holds the values at each edge unless it is empty. `noise` is the standard deviation of the profile."""
+    peak, held = profile.max(), []
+    for side in (0, -1):
+        edge = profile[side]
+        distance = np.abs(x - x[side])
+        reach = max(np.ptp(x) / 20, np.partition(distance, 1)[1])
+        drift = np.ptp(profile[distance <= reach])
+        level = drift <= 0.01 * edge
+        held.append(bool(edge > 4 * noise and (level or edge > _EMPTY * peak)))
+        if held[-1] and not level and (edge < _FAINT * peak or drift > _DRIFT * peak + 6 * noise):
+            _warn(
+                f"{what} is neither empty nor level at its edge x = {x[side]:.6g}, where it has {edge / peak:.2%} "
+                "of its peak. That value is continued to infinity. If the gas ends there, set the edge to 0; "
+                "otherwise give a wider range."
+            )
+    return Span(x, (x[0], x[-1]), (held[0], held[1]))
+
+
+def rapidity_span(gas: Dispersion, lam: Array, values: Array, what: str) -> tuple[Span, Array]:
+    """The span, and the values (species, x, lam) without the second copy of a periodic end."""
+    (low, high), steps = gas.limits, np.diff(lam)
+    rounding, seam = steps.min() / 20, high - low - np.ptp(lam)
+    if gas.periodic and -rounding <= seam <= 2 * steps.max():
+        if seam <= rounding:
+            if np.abs(values[..., 0] - values[..., -1]).max() > 1.5 * allowance(values):
+                raise InputError(
+                    f"{what} differs between lam = {lam[0]:.6g} and lam = {lam[-1]:.6g}, which are the same "
+                    "rapidity in this periodic model. Check the units of lam, or leave out one of the two."
+                )
+            lam, values = lam[:-1], values[..., :-1]
+        turns = np.floor((lam[0] - low) / (high - low))
+        return Span(lam - turns * (high - low), gas.limits, period=high - low), values
+    if lam[0] < low - rounding or lam[-1] > high + rounding:
+        raise InputError(
+            f"lam runs from {lam[0]:.6g} to {lam[-1]:.6g}, but the model's rapidities lie between {low:.6g} and "
+            f"{high:.6g}. Check the units, or remove the samples outside."
+        )
+    ends = []
+    for side in (0, -1):
+        reaches_limit = abs(lam[side] - gas.limits[side]) <= 1.01 * steps[side]
+        ends.append(gas.limits[side] if reaches_limit else lam[side])
+        edge, peak = values[..., side].max(), values.max()
+        if not reaches_limit and edge > max(_EMPTY * peak, 6 * wing_noise(values)):
+            _warn(
+                f"{what} is cut off at lam = {lam[side]:.6g}, where it still has {edge / peak:.2%} of its peak. "
+                "It is taken as 0 beyond. If the gas goes on, give a wider range of rapidities."
+            )
+    return Span(lam, (ends[0], ends[1])), values
+
+
+def check_swing(fine: Array, peak: float, x: Array, what: str) -> None:
+    """Complains if values at samples and midpoints, in turn along each axis, overshoot the nearby samples."""
+    samples = np.zeros(fine.shape)
+    every_other = (slice(None, None, 2),) * fine.ndim
+    samples[every_other] = fine[every_other]
+    excess = (fine - scipy.ndimage.maximum_filter(samples, size=3, mode="constant")) / peak
+    row = np.unravel_index(excess.argmax(), excess.shape)[0] // 2
+    message = (
+        f"The spline through {what} overshoots by {excess.max():.0%} of the peak near x = {x[row]:.6g}. "
+        "Sample narrow features more finely, average noisy samples that lie close together, "
+        "or build a jump with partition."
+    )
+    if not excess.max() <= _WILD:
+        raise InputError(message)
+    if excess.max() > _RINGING:
+        _warn(message)

@@ -1,0 +1,88 @@
+"""Brings noisy samples into their physical range, and refuses those that noise cannot explain."""
+
+import numpy as np
+import scipy
+
+from ..arithmetic import Array
+from ..errors import InputError
+
+# A sample may leave its range by so many standard deviations, but within these shares of the peak.
+_DEVIATIONS, _ALWAYS_NOISE, _NEVER_NOISE = 6, 0.05, 0.5
+
+
+def widths(points: Array) -> Array:
+    """The weights of the trapezoidal rule."""
+    steps = np.pad(np.diff(points), 1)
+    return (steps[1:] + steps[:-1]) / 2
+
+
+def place(index: tuple[int, ...], x: Array, lam: Array | None) -> str:
+    """Names a sample of a profile, or of an array (species, x, lam)."""
+    if lam is None:
+        return f"x = {x[index[0]]:.6g}"
+    return f"x = {x[index[1]]:.6g}, lam = {lam[index[2]]:.6g}" + f", species {index[0] + 1}" * bool(index[0])
+
+
+def allowance(values: Array) -> float:
+    """How far noise may carry a sample out of range. Second differences of white noise have the median 1.65 σ."""
+    bends = [np.abs(np.diff(values, 2, axis)) for axis in range(values.ndim) if values.shape[axis] > 8]
+    deviation = min((np.median(bend) for bend in bends), default=0) / 1.65
+    peak = max(values.max(), 0)
+    return float(np.clip(_DEVIATIONS * deviation, _ALWAYS_NOISE * peak, _NEVER_NOISE * peak))
+
+
+def wing_noise(values: Array) -> float:
+    """The standard deviation of the noise where there is no gas, which only negative samples reveal."""
+    return float(np.sqrt(np.mean(values[values < 0] ** 2))) if values.min() < 0 else 0.0
+
+
+def without_negatives(values: Array, x: Array, lam: Array | None, what: str) -> Array:
+    """Samples that are 0 or more, with the same integral. Clipping alone would turn noise into particles."""
+    if values.min() >= 0:
+        return values
+    _check_negatives(values, x, lam, what)
+    if lam is None:
+        return _cancelled(values, widths(x))
+    totals = values @ widths(lam)
+    kept = np.apply_along_axis(_cancelled, 1, totals, widths(x))
+    share = np.divide(kept, totals, out=np.zeros_like(kept), where=totals > 0)
+    return np.apply_along_axis(_cancelled, 2, values, widths(lam)) * share[..., None]
+
+
+def _cancelled(line: Array, weights: Array) -> Array:
+    """Cancels negative samples against the nearest positive ones, by a monotonic fit to the running integral."""
+    if line.min() >= 0:
+        return line
+    running = np.concatenate([[0], np.cumsum(line * weights)])
+    fitted = np.clip(scipy.optimize.isotonic_regression(running).x, 0, max(running[-1], 0))
+    untouched = (fitted == running)[1:] & (fitted == running)[:-1]
+    return np.maximum(np.where(untouched, line, np.diff(fitted) / weights), 0)
+
+
+def _check_negatives(values: Array, x: Array, lam: Array | None, what: str) -> None:
+    depth = -values.min()
+    if depth > allowance(values):
+        where = place(tuple(np.argwhere(values == -depth)[0]), x, lam)
+        raise InputError(
+            f"{what} is {-depth:.4g} at {where}, too negative to be noise beside a peak of {values.max():.4g}. "
+            "Correct or remove that sample."
+        )
+    masses = values * (widths(x) if lam is None else np.outer(widths(x), widths(lam)))
+    faint = masses[np.abs(values) <= depth]
+    if -faint.sum() > max(0.01 * masses.sum(), 5 * np.linalg.norm(faint)):
+        raise InputError(
+            f"{what} is negative on average where it is faint, down to {-depth:.4g}, which is an offset and "
+            "not noise. Correct the background, or set those samples to 0."
+        )
+
+
+def at_most(n: Array, largest: Array, x: Array, lam: Array, what: str) -> Array:
+    """Occupations (species, x, lam), cut at the `largest` that the statistics of each species allows."""
+    excess = n - largest[:, None, None]
+    if excess.max() > allowance(np.minimum(n, largest[:, None, None])):
+        index = tuple(np.argwhere(excess == excess.max())[0])
+        raise InputError(
+            f"{what} gives the occupation n = {n[index]:.4g} at {place(index, x, lam)}, but fermionic "
+            "quasi-particles allow at most 1. Check the units, and whether the data are rho or n."
+        )
+    return np.minimum(n, largest[:, None, None])
