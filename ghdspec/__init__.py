@@ -14,9 +14,10 @@ from .interface.fluctuations import (
     response,
 )
 from .interface.measured import from_samples, read_state
-from .interface.solution import Solution, solve
+from .interface.solution import Solution, load, solve
 from .models import XXZ, HardRods, LiebLiniger, Model, SinhGordon
 from .states import State, from_occupation, from_rho, gge, ground_state, partition, thermal, vacuum
+from .version import __version__
 
 __all__ = [
     "XXZ",
@@ -29,6 +30,7 @@ __all__ = [
     "SinhGordon",
     "Solution",
     "State",
+    "__version__",
     "characteristic",
     "contraction",
     "correlation",
@@ -45,6 +47,7 @@ __all__ = [
     "ground_state",
     "j",
     "lam",
+    "load",
     "nu",
     "partition",
     "read_state",

@@ -43,7 +43,7 @@ def plot_kernel(
     draw_map(ax, x[:, None], lam, regular, "regular part of $G$", signed=True)
     order = np.argsort(lam)
     for index, position in enumerate(peak_positions):
-        style = _PEAK_STYLES[min(index, 2)] | ({"label": None} if index > 2 else {})
+        style: dict[str, Any] = _PEAK_STYLES[min(index, 2)] | ({"label": None} if index > 2 else {})
         ax.plot(np.broadcast_to(floats(position), lam.shape)[order], lam[order], linewidth=1.2, **style)
     ax.set(xlabel="$x$", ylabel=RAPIDITY, xlim=(x.min(), x.max()), ylim=(lam.min(), lam.max()))
     if len(peak_positions):

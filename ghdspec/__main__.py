@@ -1,0 +1,8 @@
+"""`python -m ghdspec` is the command `ghdspec`."""
+
+import sys
+
+from .command_line import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,5 @@
+"""The command `ghdspec`."""
+
+from .program import main
+
+__all__ = ["main"]

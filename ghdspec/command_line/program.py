@@ -1,0 +1,118 @@
+"""The arguments of the command, and how it ends: every expected failure is one line and an exit status."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from ..errors import GHDError, InputError
+from ..version import __version__
+from .run import run
+
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+_EXAMPLE = """\
+a problem file:
+  [model]
+  name = "lieb-liniger"
+  c = 1
+
+  [state]   # or occupation, or beta and mu, or file, or [state.left] and [state.right]
+  rho = "exp(-x^2/2 - lam^2/2)/4"
+
+  [output]
+  t = [0, 1, 10]
+  x = { start = -8, stop = 8, points = 201 }
+  observables = ["density", "energy", "entropy"]
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ghdspec", description="Generalized hydrodynamics, solved directly at any (t, x).")
+    parser.add_argument("--version", action="version", version=f"ghdspec {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="{run,verify}", required=True)
+    solving = commands.add_parser(
+        "run",
+        help="solve a problem file",
+        description="Solve the problem in a TOML file.",
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    solving.add_argument("problem", help="the problem file")
+    solving.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="a .csv, .nc, .png or .pdf file (default: CSV on standard output)",
+    )
+    solving.add_argument(
+        "--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler"
+    )
+    verifying = commands.add_parser("verify", help="check this installation against exact results")
+    verifying.add_argument("--digits", type=int, metavar="N", help="work to N digits")
+    verifying.add_argument("--json", action="store_true", help="print the report as JSON")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs the command with `arguments`, by default those of the process, and returns its exit status."""
+    try:
+        with _termination_as_interrupt(), warnings.catch_warnings(record=True) as caught:
+            status = _dispatch(_parser().parse_args(arguments))
+            sys.stdout.flush()
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            _say(f"warning: {message}")
+        return status
+    except GHDError as error:
+        _say(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except MemoryError:
+        _say("error: Out of memory. Ask for fewer points, rapidities or workers.")
+        return FAILED
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except OSError as error:
+        # Python flushes standard output once more as it exits, and would report the same failure again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        _say(f"error: {error}")
+        return FAILED
+
+
+def _dispatch(options: argparse.Namespace) -> int:
+    if options.command == "verify":
+        from ..verification import report
+
+        return report.main(options.digits, options.json)
+    run(options.problem, options.output, options.scheduler)
+    return 0
+
+
+def _say(message: str) -> None:
+    line = "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in message)
+    print(f"ghdspec: {line}", file=sys.stderr)
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, which should leave no half-written file either."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,92 @@
+"""`ghdspec run`: check everything, solve, and only then write."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from ..errors import GHDError, InputError
+from ..files.atomic import check_writable, replacing
+from ..interface.results import tabulate
+from ..interface.solution import solve
+from .csv_table import csv_chunks
+from .figure import check_drawable, draw_figure
+from .problem import read_problem
+from .toml_file import read_toml
+
+ENDINGS = (".csv", ".nc", ".png", ".pdf")
+_CONNECT_SECONDS = 5
+
+
+def run(path: str, output: str | None, scheduler: str | None) -> None:
+    ending = ".csv" if output is None else os.path.splitext(output)[1].lower()
+    if ending not in ENDINGS:
+        raise InputError(f"{output}: the ending decides the format, and must be one of {', '.join(ENDINGS)}.")
+    tables = read_toml(path)
+    with _about(path):
+        problem = read_problem(tables, path)
+        if ending in (".png", ".pdf"):
+            check_drawable(problem)
+    if output is not None:
+        check_writable(output)
+        _check_no_input(output, [path, *problem.state_table.files()])
+    with _about(path):
+        state = problem.build_state()
+    with _cluster(problem.scheduler if scheduler is None else scheduler) as executor, _about(path):
+        axes, options = dict(problem.axes), vars(replace(problem.settings, executor=executor))
+        solution = solve(state, axes.pop("t")[:, None], axes.pop("x"), **options)
+        results = tabulate(solution, problem.queries, **axes)
+    if output is None:
+        sys.stdout.writelines(chunk for chunk in csv_chunks(solution, results))
+    elif ending == ".nc":
+        solution._write(output, results)
+    else:
+        with replacing(output) as file:
+            if ending == ".csv":
+                file.writelines(chunk.encode() for chunk in csv_chunks(solution, results))
+            else:
+                draw_figure(solution, results).savefig(file, format=ending[1:], dpi=150)
+
+
+@contextmanager
+def _about(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _check_no_input(output: str, inputs: list[str]) -> None:
+    target = os.path.expanduser(output)
+    for name in map(os.path.expanduser, inputs):
+        if os.path.exists(target) and os.path.exists(name) and os.path.samefile(target, name):
+            raise InputError(
+                f"{output}: this file is an input of the problem. Choose another for the output."
+            )
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client for the scheduler at `address`, or None."""
+    if address is None:
+        yield None
+        return
+    if not address.strip():
+        raise InputError(
+            "The scheduler's address is empty. Give one such as tcp://HOST:8786, or leave it out."
+        )
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install ghdspec with the extra 'cluster'.") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise GHDError(
+            f"Cannot reach a Dask scheduler at {address!r:.80} ({error!s:.120}). "
+            "Check the address, and that it is running."
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,3 @@
+"""The release, which saved files and `ghdspec --version` report."""
+
+__version__ = "0.1.0"
