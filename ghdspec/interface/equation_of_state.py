@@ -13,12 +13,14 @@ from ..formulas import Formula
 from ..formulas import x as position
 from ..formulas.formula import Interpolant
 from ..models import Model
+from ..quadrature.charges import Charge
+from ..quadrature.observables import Moment, observe
+from ..quadrature.settings import Settings
 from ..states.coverage import check_swing, position_span
 from ..states.gibbs import Thermal
 from ..states.noise import wing_noise, without_negatives
 from ..states.splines import Curve, Span, with_midpoints
 from ..states.state import thermal
-from .solution import solve
 
 EquationOfState = Callable[[Array, Array, float], Array]
 """The density at each (α, β), to a tolerance."""
@@ -26,8 +28,8 @@ EquationOfState = Callable[[Array, Array, float], Array]
 _ROUGH, _ACCURACY = 1e-4, 1e-10
 _VACUUM = 1e-60  # the fugacity of an empty place
 _DILUTE = -12.0  # below this α, the density is about proportional to the fugacity
-_MOST_DEGENERATE = 1e5
-_MOST_STEPS, _MOST_FAILURES = 80, 12
+_MOST_DEGENERATE = 1e4
+_MOST_STEPS, _MOST_FAILURES = 30, 6
 
 
 class _InverseTemperature(Curve):
@@ -70,7 +72,11 @@ def thermal_source(model: Model, x: Array, density: Array, beta: Array) -> Therm
 
     def equation_of_state(alpha: Array, beta: Array, tol: float) -> Array:
         state = thermal(model, _Listed(beta), _Listed(least + alpha / beta))
-        return solve(state, 0, np.arange(len(alpha)), tol=tol, progress=False).density()
+        moment, places = (
+            Moment(Charge(model, model.number), False, "The density"),
+            np.arange(len(alpha)) * 1.0,
+        )
+        return observe(state, moment, 0 * places, places, Settings(tol, progress=False)).values
 
     alpha[filled] = _inverted(equation_of_state, cleaned[filled], beta[filled], x[filled])
     mu = _ChemicalPotential(span, alpha, beta, least)
@@ -99,11 +105,14 @@ def _inverted(equation_of_state: EquationOfState, density: Array, beta: Array, x
         if gap.any():
             worst = np.abs(gap).argmax()
             message = (
-                f"No thermal state was found with the density {density[worst]:.6g} and beta = {beta[worst]:.6g} "
-                f"at x = {x[worst]:.6g}; the nearest has {density[worst] * np.exp(gap[worst]):.6g}."
+                f"No thermal state was found with the density {density[worst]:.6g} and "
+                f"beta = {beta[worst]:.6g} at x = {x[worst]:.6g}; "
+                f"the nearest has {density[worst] * np.exp(gap[worst]):.6g}."
             )
             if isinstance(problem, ConvergenceError):
-                raise ConvergenceError(f"{message} Check the units. A trial state failed: {problem}")
+                raise ConvergenceError(
+                    f"{message} A trial state, with the samples at x = 0, 1, …, failed: {problem}"
+                )
             raise InputError(f"{message} Check the units, and that the model allows so dense a gas.")
     return alpha
 
@@ -126,7 +135,8 @@ def _improve(
         outside = (alpha + step < low) | (alpha + step > high)
         active = np.flatnonzero(np.abs(gap) > goal)
         step = np.where(outside, (np.where(gap < 0, high, low) - alpha) / 2, step)[active]
-        if not len(active) or failures > _MOST_FAILURES or (alpha[active] + step).max() > _MOST_DEGENERATE:
+        saturated = (alpha > 0) & (alpha - gap / slope > _MOST_DEGENERATE)
+        if not len(active) or failures > _MOST_FAILURES or saturated[active].any():
             break
         try:
             new_gap = np.log(equation_of_state(alpha[active] + step, beta[active], tol) / density[active])

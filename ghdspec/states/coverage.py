@@ -16,7 +16,7 @@ from .splines import Span
 
 # Shares of the peak.
 _EMPTY, _FAINT, _DRIFT = 1e-3, 0.05, 0.05
-_RINGING, _WILD = 0.1, 1.0
+_RINGING, _WILD = 0.15, 1.0
 
 
 def _warn(message: str) -> None:
@@ -39,9 +39,9 @@ def position_span(x: Array, profile: Array, noise: float, what: str) -> Span:
         held.append(bool(edge > 4 * noise and (level or edge > _EMPTY * peak)))
         if held[-1] and not level and (edge < _FAINT * peak or drift > _DRIFT * peak + 6 * noise):
             _warn(
-                f"{what} is neither empty nor level at its edge x = {x[side]:.6g}, where it has {edge / peak:.2%} "
-                "of its peak. That value is continued to infinity. If the gas ends there, set the edge to 0; "
-                "otherwise give a wider range."
+                f"{what} is neither empty nor level at its edge x = {x[side]:.6g}, where it has "
+                f"{edge / peak:.2%} of its peak. That value is continued to infinity. If the gas ends there, "
+                "set the edge to 0; otherwise give a wider range."
             )
     return Span(x, (x[0], x[-1]), (held[0], held[1]))
 
@@ -62,8 +62,8 @@ def rapidity_span(gas: Dispersion, lam: Array, values: Array, what: str) -> tupl
         return Span(lam - turns * (high - low), gas.limits, period=high - low), values
     if lam[0] < low - rounding or lam[-1] > high + rounding:
         raise InputError(
-            f"lam runs from {lam[0]:.6g} to {lam[-1]:.6g}, but the model's rapidities lie between {low:.6g} and "
-            f"{high:.6g}. Check the units, or remove the samples outside."
+            f"lam runs from {lam[0]:.6g} to {lam[-1]:.6g}, but the model's rapidities lie between "
+            f"{low:.6g} and {high:.6g}. Check the units, or remove the samples outside."
         )
     ends = []
     for side in (0, -1):
@@ -72,8 +72,8 @@ def rapidity_span(gas: Dispersion, lam: Array, values: Array, what: str) -> tupl
         edge, peak = values[..., side].max(), values.max()
         if not reaches_limit and edge > max(_EMPTY * peak, 6 * wing_noise(values)):
             _warn(
-                f"{what} is cut off at lam = {lam[side]:.6g}, where it still has {edge / peak:.2%} of its peak. "
-                "It is taken as 0 beyond. If the gas goes on, give a wider range of rapidities."
+                f"{what} is cut off at lam = {lam[side]:.6g}, where it still has {edge / peak:.2%} of its "
+                "peak. It is taken as 0 beyond. If the gas goes on, give a wider range of rapidities."
             )
     return Span(lam, (ends[0], ends[1])), values
 

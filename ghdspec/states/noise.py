@@ -24,7 +24,7 @@ def place(index: tuple[int, ...], x: Array, lam: Array | None) -> str:
 
 
 def allowance(values: Array) -> float:
-    """How far noise may carry a sample out of range. Second differences of white noise have the median 1.65 σ."""
+    """How far noise may carry a sample out of range. Its second differences have the median size 1.65 σ."""
     bends = [np.abs(np.diff(values, 2, axis)) for axis in range(values.ndim) if values.shape[axis] > 8]
     deviation = min((np.median(bend) for bend in bends), default=0) / 1.65
     peak = max(values.max(), 0)
@@ -50,7 +50,7 @@ def without_negatives(values: Array, x: Array, lam: Array | None, what: str) -> 
 
 
 def _cancelled(line: Array, weights: Array) -> Array:
-    """Cancels negative samples against the nearest positive ones, by a monotonic fit to the running integral."""
+    """Cancels negative samples against nearby positive ones, by a monotonic fit to the running integral."""
     if line.min() >= 0:
         return line
     running = np.concatenate([[0], np.cumsum(line * weights)])
@@ -64,8 +64,8 @@ def _check_negatives(values: Array, x: Array, lam: Array | None, what: str) -> N
     if depth > allowance(values):
         where = place(tuple(np.argwhere(values == -depth)[0]), x, lam)
         raise InputError(
-            f"{what} is {-depth:.4g} at {where}, too negative to be noise beside a peak of {values.max():.4g}. "
-            "Correct or remove that sample."
+            f"{what} is {-depth:.4g} at {where}, too negative to be noise beside a peak of "
+            f"{values.max():.4g}. Correct or remove that sample."
         )
     masses = values * (widths(x) if lam is None else np.outer(widths(x), widths(lam)))
     faint = masses[np.abs(values) <= depth]
@@ -77,7 +77,7 @@ def _check_negatives(values: Array, x: Array, lam: Array | None, what: str) -> N
 
 
 def at_most(n: Array, largest: Array, x: Array, lam: Array, what: str) -> Array:
-    """Occupations (species, x, lam), cut at the `largest` that the statistics of each species allows."""
+    """Occupations (species, x, lam), with any excess over the `largest` allowed moved to nearby holes."""
     excess = n - largest[:, None, None]
     if excess.max() > allowance(np.minimum(n, largest[:, None, None])):
         index = tuple(np.argwhere(excess == excess.max())[0])
@@ -85,4 +85,7 @@ def at_most(n: Array, largest: Array, x: Array, lam: Array, what: str) -> Array:
             f"{what} gives the occupation n = {n[index]:.4g} at {place(index, x, lam)}, but fermionic "
             "quasi-particles allow at most 1. Check the units, and whether the data are rho or n."
         )
-    return np.minimum(n, largest[:, None, None])
+    n = n.copy()
+    for species, row in np.argwhere(excess.max(axis=2) > 0):
+        n[species, row] += -excess[species, row] - _cancelled(-excess[species, row], widths(lam))
+    return np.clip(n, 0, largest[:, None, None])
