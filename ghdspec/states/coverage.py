@@ -18,6 +18,8 @@ from .splines import Span
 _EMPTY, _FAINT, _DRIFT = 1e-3, 0.05, 0.05
 _RINGING, _WILD = 0.15, 1.0
 
+_MANY_SAMPLES = 50_000  # each takes a cell of the solver's table, whose size is limited
+
 
 def _warn(message: str) -> None:
     """Warns at the line that called the package."""
@@ -76,6 +78,14 @@ def rapidity_span(gas: Dispersion, lam: Array, values: Array, what: str) -> tupl
                 "peak. It is taken as 0 beyond. If the gas goes on, give a wider range of rapidities."
             )
     return Span(lam, (ends[0], ends[1])), values
+
+
+def check_count(values: Array, what: str) -> None:
+    if values.size > _MANY_SAMPLES:
+        _warn(
+            f"{what} has {values.size} samples, which may be too many to evolve. If solve cannot resolve it, "
+            "crop the empty parts or average neighbours until about 40000 are left."
+        )
 
 
 def check_swing(fine: Array, peak: float, x: Array, what: str) -> None:

@@ -6,7 +6,7 @@ from ..arithmetic import DOUBLE, Array
 from ..errors import ConvergenceError
 from ..formulas import SpeciesFormula, lam, x
 from ..models import Dispersion
-from .coverage import check_swing, position_span, rapidity_span
+from .coverage import check_count, check_swing, position_span, rapidity_span
 from .noise import at_most, widths, wing_noise, without_negatives
 from .sources import Density, Occupation, Source
 from .splines import Span, Surface, with_midpoints
@@ -20,6 +20,7 @@ def sampled_source(gas: Dispersion, positions: Array, rapidities: Array, values:
     """The source that interpolates `what`, which is "rho" or "n"."""
     largest = np.array([kind.largest for kind in gas.statistics])
     across, values = rapidity_span(gas, rapidities, values, what)
+    check_count(values, what)
     weights = widths(across.points)
     noise = wing_noise(values) * np.linalg.norm(weights) * np.sqrt(len(values))
     profile = values.sum(axis=0) @ weights
