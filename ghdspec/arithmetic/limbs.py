@@ -13,7 +13,7 @@ from .base import Array
 
 _LIMB_BITS = 16
 _CARRY_LIMBS = 3
-_CHUNK = 200_000  # entries converted at once
+_CHUNK = 40_000  # entries converted at once
 
 
 class LimbMatrix:
@@ -21,51 +21,50 @@ class LimbMatrix:
 
     def __init__(self, matrix: Array, bits: int, number: Callable[[Any], Any]) -> None:
         self.number = number
-        self.count = bits // _LIMB_BITS + 2
-        self.limbs, self.units = self._split(matrix.T)
+        self.count = (bits + 1) // _LIMB_BITS + 1
+        limbs, self.units = self._split(matrix.T)
+        self.limbs = limbs[:, ::-1].reshape(len(limbs), -1)
 
     def _split(self, rows: Array) -> tuple[Array, Array]:
-        """Limbs (most significant first, that one signed) and the value of one unit in each row."""
-        largest = np.abs(rows).max(axis=1)
-        largest[largest == 0] = self.number(1)
-        units = largest / self.number(2 ** (_LIMB_BITS * self.count - 2))
-        limbs = np.empty((self.count, *rows.shape), dtype=np.float32)
-        step = max(1, _CHUNK // rows.shape[1])
-        for start in range(0, len(rows), step):
-            part = slice(start, start + step)
+        """Limbs (row, limb, entry), the first one signed, and the value of one unit in each row."""
+        limbs, units = np.empty((len(rows), self.count, rows.shape[1])), np.empty(len(rows), dtype=object)
+        step, size = max(1, _CHUNK // rows.shape[1]), 2 * self.count
+        for part in (slice(start, start + step) for start in range(0, len(rows), step)):
+            largest = np.maximum(rows[part].max(axis=1), -rows[part].min(axis=1))
+            largest[largest == 0] = self.number(1)
+            units[part] = largest / self.number(2 ** (_LIMB_BITS * self.count - 2))
             scaled = (rows[part] * (1 / units[part, None])).ravel().tolist()
-            raw = b"".join([int(value).to_bytes(2 * self.count, "big", signed=True) for value in scaled])
+            raw = b"".join([value.to_bytes(size, signed=True) for value in map(int, scaled)])
             shape = (-1, rows.shape[1], self.count)
-            limbs[:, part] = np.moveaxis(np.frombuffer(raw, ">u2").reshape(shape), -1, 0)
-            limbs[0, part] = np.frombuffer(raw, ">i2").reshape(shape)[..., 0]
+            limbs[part] = np.frombuffer(raw, ">u2").reshape(shape).transpose(0, 2, 1)
+            limbs[part, 0] = np.frombuffer(raw, ">i2").reshape(shape)[..., 0]
         return limbs, units
 
     def __call__(self, rows: Array) -> Array:
         flat = rows.reshape(-1, rows.shape[-1])
         result = np.full((len(flat), len(self.units)), self.number("nan"), dtype=object)
-        total = np.abs(flat).sum(axis=1)
-        finite = np.flatnonzero(total * 0 == 0)
-        step = max(1, _CHUNK // max(self.limbs.shape[1:]))
-        for start in range(0, len(finite), step):
-            result[finite[start : start + step]] = self._product(flat[finite[start : start + step]])
+        finite = np.flatnonzero(flat.sum(axis=1) * 0 == 0)
+        step = max(1, _CHUNK // max(len(self.units), flat.shape[1]))
+        for part in (finite[start : start + step] for start in range(0, len(finite), step)):
+            result[part] = self._product(flat[part])
         return result.reshape(*rows.shape[:-1], len(self.units))
 
     def _product(self, rows: Array) -> Array:
         left, units = self._split(rows)
-        left = left.astype(float)
-        kept = self.count + 1
-        sums = np.zeros((_CARRY_LIMBS + kept, len(rows), len(self.units)), dtype=np.int64)
-        for index, limb in enumerate(self.limbs):
-            used = left[: kept - index]
-            products = used.reshape(-1, rows.shape[1]) @ limb.T.astype(float)
-            first = _CARRY_LIMBS + index
-            sums[first : first + len(used)] += products.reshape(len(used), len(rows), -1).astype(np.int64)
-        for index in range(len(sums) - 1, 0, -1):
-            sums[index - 1] += sums[index] >> _LIMB_BITS
-        raw, size = np.moveaxis(sums, 0, -1).astype(">u2").tobytes(), 2 * len(sums)
-        number = self.number
-        values = [
-            number(int.from_bytes(raw[i : i + size], "big", signed=True)) for i in range(0, len(raw), size)
-        ]
-        dropped = number(2 ** (_LIMB_BITS * (2 * self.count - 1 - kept)))
-        return np.array(values, dtype=object).reshape(len(rows), -1) * (units * dropped)[:, None] * self.units
+        left, inner, number = left.reshape(len(rows), -1), rows.shape[1], self.number
+        digits = np.empty((len(rows), len(self.units), _CARRY_LIMBS + self.count + 1), dtype=">u2")
+        carry = np.zeros(digits.shape[:2], dtype=np.int64)
+        for place in range(self.count, -_CARRY_LIMBS - 1, -1):
+            if place == self.count:
+                carry += (left[:, inner:] @ self.limbs[:, :-inner].T).astype(np.int64)
+            elif place >= 0:
+                used = (place + 1) * inner
+                carry += (left[:, :used] @ self.limbs[:, -used:].T).astype(np.int64)
+            digits[..., _CARRY_LIMBS + place] = carry
+            carry >>= _LIMB_BITS
+        chunks = digits.view(f"V{2 * digits.shape[2]}").ravel().tolist()
+        values = np.fromiter(
+            (number(int.from_bytes(chunk, signed=True)) for chunk in chunks), object, len(chunks)
+        )
+        dropped = number(2 ** (_LIMB_BITS * (self.count - 2)))
+        return values.reshape(len(rows), -1) * (units * dropped)[:, None] * self.units

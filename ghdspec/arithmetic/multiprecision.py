@@ -22,7 +22,7 @@ from mpmath import libmp
 from .base import Arithmetic, Array
 from .limbs import LimbMatrix
 
-GUARD_DIGITS = 12
+GUARD_DIGITS = 10
 
 
 def accelerator(name: str) -> bool:

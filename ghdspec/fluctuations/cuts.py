@@ -3,11 +3,10 @@
 The gap K_a − K_b is smooth on the shared grid, so the step sits at the roots of a series.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from ..arithmetic import Array
+from ..caching import cached_property
 from ..spectral.grid import Grid
 from ..spectral.mesh import Mesh
 from ..spectral.roots import END_MARGIN, series_roots, share_of

@@ -1,10 +1,9 @@
 """Observables that are linear in the initial fluctuations, δq = ∫ h^dr ρ_s δn dλ, at a block of points."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..arithmetic import Array, approx
+from ..caching import cached_property
 from ..quadrature.charges import Charge
 from ..quadrature.evolution import Evolved
 from ..quadrature.stage import Stage

@@ -1,11 +1,11 @@
 """Panels in the initial position x₀, with a change of variable that removes square roots at their ends."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arithmetic import Arithmetic, Array
+from ..caching import cached_property
 from ..spectral.basis import Basis
 
 

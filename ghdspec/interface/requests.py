@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arithmetic import Array, approx
 from ..errors import InputError
+from ..quadrature.execution import blas_limit
 from ..quadrature.ladder import Task, converge
 from ..quadrature.observables import Observable, observe, species_shown, within_range
 from ..quadrature.routes import Planner
@@ -68,7 +69,7 @@ class Request:
             for names, extra in [(_TIMES, ()), (_POSITIONS, ()), (_RAPIDITIES, cover)]
         )
         stages = Stages.of(self.state, self.arithmetic)
-        with self.arithmetic.context():
+        with self.arithmetic.context(), blas_limit(self.settings):
             # Twice the time, because a characteristic is followed to where the state is then solved.
             cover = (rapidity.min(), rapidity.max()) if len(rapidity) else None
             planner = Planner(stages, self.settings.tol, 2 * t, x if len(x) else np.zeros(1), cover)

@@ -39,8 +39,8 @@ def is_smooth(domains: list[Domain]) -> bool:
 
 
 @lru_cache(maxsize=16)
-def _spectrum(domain: Domain, count: int) -> list[tuple[Array, Array]]:
-    """For each species, frequencies and the digits to which the Fourier transform of φρ has decayed there."""
+def _spectrum(domain: Domain, count: int, with_kernel: bool) -> list[tuple[Array, Array]]:
+    """For each species, frequencies and the digits to which the Fourier transform of ρ, or φρ, has decayed there."""
     gas, survey = domain.gas.first(count), domain.survey
     ranges = combined_envelope([domain], gas, 1e-16, None).ranges
     y = survey.x.samples[[0, -1, *spread_over(survey.values.max(axis=1), survey.x.samples, 3)]]
@@ -50,17 +50,15 @@ def _spectrum(domain: Domain, count: int) -> list[tuple[Array, Array]]:
         samples = 512 if gas.periodic else 2048
         rapidity = lo + (hi - lo) * (np.arange(samples) + 0.5) / samples
         outline = np.nan_to_num(domain.stand_in(species, y[:, None], rapidity)) * (hi - lo) / samples
-        partners = [k for k in range(count) if abs(k - species) <= 1 or count <= 8]
-        kernel = gas.kernel(
-            np.repeat(partners, len(probes)),
-            np.tile(probes, len(partners)),
-            np.full(samples, species),
-            rapidity,
-        )
-        strongest = outline[outline.sum(axis=1).argmax()]
-        products = np.concatenate(
-            [outline, kernel * strongest * domain.width * min(1, domain.rho_peak / domain.slope)]
-        )
+        products = outline
+        if with_kernel:
+            partners = [k for k in range(count) if abs(k - species) <= 1 or count <= 8]
+            others = np.repeat(partners, len(probes)), np.tile(probes, len(partners))
+            kernel = gas.kernel(*others, np.full(samples, species), rapidity)
+            strongest = (
+                outline[outline.sum(axis=1).argmax()] * domain.width * min(1, domain.rho_peak / domain.slope)
+            )
+            products = np.concatenate([outline, kernel * strongest])
         sizes.append(np.maximum.accumulate(np.abs(np.fft.rfft(products)).max(axis=0)[::-1])[::-1])
         frequencies.append(2 * np.pi * np.arange(samples // 2 + 1) / (hi - lo))
     total = max(size[0] for size in sizes)
@@ -70,10 +68,14 @@ def _spectrum(domain: Domain, count: int) -> list[tuple[Array, Array]]:
     ]
 
 
-def node_counts(domain: Domain, gas: Dispersion, envelope: Envelope, level: int) -> Array:
+def node_counts(
+    domain: Domain, gas: Dispersion, envelope: Envelope, level: int, with_kernel: bool = True
+) -> Array:
     """The nodes that each species needs at t = 0. Past the reach of floats, the decay is taken as exponential."""
     counts = []
-    for (frequency, digits), (lo, hi) in zip(_spectrum(domain, gas.count), envelope.ranges, strict=True):
+    for (frequency, digits), (lo, hi) in zip(
+        _spectrum(domain, gas.count, with_kernel), envelope.ranges, strict=True
+    ):
         measured = min(level, _FLOAT_DIGITS)
         if digits[-1] < measured:
             raise ConvergenceError("The state is too sharp for a uniform grid.")

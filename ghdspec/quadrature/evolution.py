@@ -6,12 +6,12 @@ treatment of narrow fronts at long times, of jumps, and of Fermi edges.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array, approx
+from ..caching import cached_property
 from ..spectral.fixed_point import iterate
 from ..spectral.mesh import Mesh, PlainMesh
 from ..spectral.neighbours import guess_from_neighbours

@@ -13,6 +13,7 @@ from ..states.snapshot import Snapshot
 from ..states.state import State
 from .charges import Charge
 from .evolution import Evolved
+from .execution import blas_limit
 from .ladder import Estimate, Outcome, converge, points_in_block
 from .routes import Planner
 from .settings import Settings
@@ -70,7 +71,7 @@ class Observable:
 def observe(state: State, observable: Observable, t: Array, x: Array, settings: Settings) -> Outcome:
     """An observable at flat arrays of points."""
     stages = Stages.of(state, settings.arithmetic)
-    with settings.arithmetic.context():
+    with settings.arithmetic.context(), blas_limit(settings):
         routes = Planner(stages, settings.tol, t, x, observable.cover).routes(
             t, x, observable.smooth, observable.local
         )

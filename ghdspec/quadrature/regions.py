@@ -131,7 +131,9 @@ def solve_region(region: Region, medium: Medium, basis: Basis) -> None:
         extra = (source.fields if medium.uniform else source.levels)(
             gas, grid.node_component, y[:, None], grid.nodes, smooth
         )
-        if medium.uniform:
+        if medium.uniform and medium.arithmetic.digits:
+            extra = extra[1:]
+        elif medium.uniform:  # in float64 the table is inverted, which needs n resolved too
             extra[0] = extra[1] / extra[0] * gas.p(grid.node_component, grid.nodes)
         return np.stack(np.broadcast_arrays(*smooth, *extra), axis=1).reshape(*points.shape, -1, grid.size)
 
@@ -141,15 +143,30 @@ def solve_region(region: Region, medium: Medium, basis: Basis) -> None:
             "If it oscillates for ever, ask for earlier times or a smaller range of x; if it is noisy, loosen tol."
         )
 
-    peaks = (
-        [domain.slope] + [0] * (source.smooth_count - 1) + [0] * (2 if medium.uniform else source.level_count)
-    )
-    peaks[1 : source.smooth_count] = source.smooth_floors()
+    extra_count = (1 if medium.arithmetic.digits else 2) if medium.uniform else source.level_count
+    peaks = [domain.slope, *source.smooth_floors(), *[0] * extra_count]
     edges = _seeded(region.edges, domain.survey.x_seeds, medium.arithmetic)
     tolerance = spatial_tolerance(region, medium.accuracy / (1 if medium.uniform else 4), peaks)
     region.panels = subdivide(
         sample, between(edges), basis, tolerance, limit=_MOST_PANELS + len(edges), complaint=complaint
     )
+    if source.has_levels:
+        _add_cusps(region)
+
+
+def _add_cusps(region: Region) -> None:
+    """Where a curve turns in x, ρ_s has a cusp at every λ. It must be an edge, or bent cells would cut across it."""
+    lo, width = region.panels.lo, approx(region.panels.hi - region.panels.lo)
+    padded = np.pad(width, 1, constant_values=np.inf)
+    deepest = (
+        (width < 0.7 * padded[:-2]) & (width < 1.4 * padded[2:]) & (width < region.domain.survey.length / 300)
+    )
+    for panel in np.flatnonzero(deepest):
+        cusp = region.panels.hi[panel] if padded[panel + 2] < 1.4 * width[panel] else lo[panel]
+        if np.abs(approx(region.edges - cusp)).min() > 8 * width[panel]:
+            index = int(np.searchsorted(region.edges, cusp))
+            region.edges = np.insert(region.edges, index, cusp)
+            region.hard = [*region.hard[:index], False, *region.hard[index:]]
 
 
 def _seeded(edges: Array, seeds: Array, arithmetic: Arithmetic) -> Array:

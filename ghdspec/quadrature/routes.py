@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arithmetic import Array, approx
+from ..arithmetic import DOUBLE, Array, approx
 from ..errors import ConvergenceError
-from .bandwidth import is_smooth
+from .bandwidth import is_smooth, node_counts
 from .stage import Interval, Rung, Stages
 
 # Levels relative to the digits asked for. Two in a row must agree.
 _PANEL_LEVELS = (-1, 1, 3, 5, 8)
 _UNIFORM_LEVELS = (0, 2, 4)
 _REFINEMENT = 1.25
+_PLANNING_LEVEL = 14
+_CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
 _MOST_UNIFORM_NODES = 70  # for each species and digit; past that, panels are cheaper
 
 
@@ -31,7 +33,7 @@ class Planner:
     def __init__(self, stages: Stages, tol: float, t: Array, x: Array, cover: Interval | None = None) -> None:
         self.stages, self.level = (
             stages,
-            max(4, math.ceil(-math.log10(tol) - 1e-9)) + bool(stages.arithmetic.digits),
+            max(4, math.ceil(-math.log10(tol) - 1e-9)),
         )
         windows = self._windows(approx(t), approx(x))
         cover = cover and _rounded_out(*cover)
@@ -81,33 +83,36 @@ class Planner:
     def _refinements(self, t: Array, x: Array) -> Array:
         """The power of _REFINEMENT with which a uniform grid resolves the fronts at each point, or −1.
 
-        A cell of width w with p nodes shows frequencies in k up to 2p/w, and K must advance less than a period
-        from node to node.
+        From node to node, K must advance by less than the shortest period in k that the state contains.
         """
         try:
-            stage = self.stages.get(Rung(self.level, refinement=1.0))
+            # Every bandwidth grows with the digits alike, so a table in float64 can plan for long numbers.
+            level = min(self.level, _PLANNING_LEVEL)
+            stage = Stages.of(self.stages.state, DOUBLE).get(Rung(level, refinement=1.0))
         except ConvergenceError:
             return np.full(len(t), -1, dtype=np.int16)
         grid, table, importance = stage.medium.grid, stage.evolution.table, stage.medium.importance
-        share = np.clip(1 + np.log10(importance / importance.max() + 1e-300) / self.level, 0, 1)
-        frequency = (0.5 * table.basis.order / np.pi * share / stage.narrowest)[1:] * (
-            np.diff(grid.component) == 0
-        )
+        digits = np.clip(level + np.log10(importance / importance.max() + 1e-300), 0, None)
+        frequency = (_CYCLES * digits / stage.narrowest)[1:] * (np.diff(grid.component) == 0)
         nodes = grid.node_component, approx(grid.nodes)
-        by_distance, by_time = (
-            (np.abs(np.diff(slope(*nodes))) * frequency).max() for slope in (stage.gas.p, stage.gas.e)
+        steps = np.array([np.diff(stage.gas.p(*nodes)), -np.diff(stage.gas.e(*nodes))]) * frequency
+        if not steps[0].any():
+            steps = np.abs(steps).max(axis=1, keepdims=True)
+        points = np.stack([approx(x) - table.anchor, approx(t)], axis=1)
+        fronts = np.concatenate(
+            [np.abs(part @ steps).max(axis=1) for part in np.array_split(points, 1 + len(t) // 4096)]
         )
-        needed = np.hypot(1, by_time * np.abs(approx(t)) + by_distance * np.abs(approx(x - table.anchor)))
-        power = np.ceil(np.log(needed) / np.log(_REFINEMENT) - 0.3)
+        without_kernel = (
+            node_counts(stage.filled[0], stage.gas, stage.envelope, level, False).sum() / grid.size
+        )
+        power = np.ceil(np.log(np.maximum(np.hypot(without_kernel, fronts), 1)) / np.log(_REFINEMENT) - 0.1)
+        nodes = grid.size * _REFINEMENT**power
+        usable = nodes <= min(
+            max(_MOST_UNIFORM_NODES * level * stage.gas.count, 1.3 * grid.size), 5000 * level / self.level
+        )
         if len(t) < 2000:  # a table costs more than the few points that a coarser one would serve
-            affordable = power[
-                grid.size * _REFINEMENT**power <= _MOST_UNIFORM_NODES * self.level * stage.gas.count
-            ]
-            power = np.maximum(power, affordable.max(initial=0))
-        most = max(_MOST_UNIFORM_NODES * self.level * stage.gas.count, 1.3 * grid.size) * (
-            3 if self.stages.arithmetic.digits else 1
-        )
-        return np.where(grid.size * _REFINEMENT**power <= min(most, 5000), power, -1).astype(np.int16)
+            power[:] = power[usable].max(initial=0)
+        return np.where(usable, power, -1).astype(np.int16)
 
 
 def _rounded_out(lo: float, hi: float) -> Interval:

@@ -54,6 +54,8 @@ class Settings:
             raise InputError(f"Unknown method {self.method!r}. Choose from {', '.join(map(repr, METHODS))}.")
         if self.workers is not None and not _is_whole(self.workers, 1, math.inf):
             raise InputError(f"workers must be a positive whole number or None, not {self.workers!r}.")
+        if self.progress not in (None, True, False):
+            raise InputError(f"progress must be True, False or None, not {self.progress!r:.60}.")
         if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
             raise InputError(
                 f"executor must be a concurrent.futures executor or a Dask Client, not {self.executor!r:.60}."

@@ -2,12 +2,12 @@
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import Arithmetic, Array, approx
+from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..formulas import lam
 from ..models import Dispersion
@@ -88,7 +88,7 @@ class Stage:
     @cached_property
     def evolution(self) -> Evolution:
         medium, (regions, anchor) = self.medium, self.layout
-        order = int(1.5 * self.rung.level) + 8 if medium.uniform else medium.grid.basis.order
+        order = 2 * self.rung.level + 4 if medium.uniform else medium.grid.basis.order
         basis = chebyshev(order if any(region.varies for region in regions) else 2, self.arithmetic)
         for region in regions:
             solve_region(region, medium, basis)

@@ -4,12 +4,12 @@ K(0, x, λ) = ∫ 2πρ_s dx and Ñ = ∫ 2πρ dx are series in x on each cell,
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array, approx
+from ..caching import cached_property
 from ..spectral.basis import Basis
 from ..spectral.grid import Grid
 from ..spectral.series import antiderivative, clenshaw, derivative
@@ -78,8 +78,10 @@ class Table:
         series[0, linear] = values[linear, 0]
         if not linear.all():
             series[:, ~linear] = self.basis.series(values[~linear], axis=1)
-        integral = antiderivative(series)
-        totals, start = integral.sum(axis=0) * self.cells.half, self.arithmetic.zeros(self.cells.y.shape)
+        integral = self.arithmetic.zeros((len(series) + 1, *series.shape[1:]))
+        integral[:2, linear], integral[:, ~linear] = series[0, linear], antiderivative(series[:, ~linear])
+        totals, start = 2 * series[0] * self.cells.half, self.arithmetic.zeros(self.cells.y.shape)
+        totals[~linear] = integral[:, ~linear].sum(axis=0) * self.cells.half[~linear]
         # Summed outwards from the anchor, so that a long tail cannot swamp the centre in rounding.
         for chosen, distance, sign in [
             (self._from_anchor >= 0, self._from_anchor + 1, 1),

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arithmetic import Array, approx
+from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..spectral.adaptive import Tolerance, in_order, misfit, probed_nodes, rounding_noise, subdivide
 from ..spectral.basis import Basis
 from ..spectral.grid import Grid
 from ..spectral.roots import series_roots
-from ..spectral.series import clenshaw
+from ..spectral.series import clenshaw, derivative
 from ..states.medium import Medium
 from ..states.sources import CURVED_JUMP_REMEDY
 from .regions import Region, spatial_tolerance
@@ -41,7 +42,18 @@ class _Column:
         smooth = region.panels.values[:, :, : region.source.smooth_count] if region.varies else region.smooth
         self.smooth = grid.interpolate(smooth, self.panel, self.points)
 
-    def curves(self) -> tuple[Array, Array, Array]:
+    @cached_property
+    def _series(self) -> Array:
+        series = np.moveaxis(self.basis.series(self.smooth, axis=1), 2, 1)
+        return series.reshape(*series.shape[:2], -1)
+
+    def _smooth_at(self, y: Array, column: Array) -> Array:
+        lo, hi = self.region.panels.lo, self.region.panels.hi
+        panel = np.searchsorted(lo[1:], y, side="right")
+        series = self._series.take(panel * len(self.points) + column, axis=2)
+        return clenshaw(series, (2 * y - (lo + hi)[panel]) / (hi - lo)[panel])
+
+    def curves(self, polished: bool = False) -> tuple[Array, Array, Array]:
         """The zeros in x of the levels, as (which rapidity, x), and a signature of their pattern at each rapidity."""
         region, gas, count = self.region, self.medium.gas, len(self.points)
         none = np.zeros(0, dtype=int), gas.arithmetic.zeros(0)
@@ -60,7 +72,17 @@ class _Column:
         interval = np.searchsorted(region.edges[1:-1], lo, side="right")
         start, end = (series[::2].sum(axis=0) + sign * series[1::2].sum(axis=0) > 0 for sign in (-1, 1))
         step = np.nonzero((end[:, :-1] != start[:, 1:]) & (np.diff(interval) == 0)[:, None])
-        zeros = np.concatenate([(lo[panel] + hi[panel] + root * (hi - lo)[panel]) / 2, hi[step[1]]])
+        zeros = (lo[panel] + hi[panel] + root * (hi - lo)[panel]) / 2
+        if polished and len(zeros):
+            # The fields jump where the levels vanish, which is not exactly where their series do.
+            rise = clenshaw(derivative(series[:, level, panel, column]), root) * 2 / (hi - lo)[panel]
+            for _ in range(2):
+                at = region.source.levels(
+                    gas, self.species, zeros, self.points[column], self._smooth_at(zeros, column)
+                )
+                zeros = zeros - np.array(at)[level, np.arange(len(zeros))] / rise
+                zeros = np.minimum(np.maximum(zeros, lo[panel]), hi[panel])
+        zeros = np.concatenate([zeros, hi[step[1]]])
         level, panel, column = (
             np.concatenate(pair) for pair in zip((level, panel, column), step, strict=True)
         )
@@ -91,12 +113,7 @@ class _Column:
             )
             smooth = np.moveaxis(values.reshape(*y.shape[:2], *self.smooth.shape[2:]), 2, 0)
         else:
-            panel = np.searchsorted(lo[1:], y, side="right")
-            series = np.moveaxis(self.basis.series(self.smooth, axis=1), 2, 1)
-            flat = series.reshape(*series.shape[:2], -1).take(
-                panel * y.shape[2] + np.arange(y.shape[2]), axis=2
-            )
-            smooth = clenshaw(flat, (2 * y - (lo + hi)[panel]) / (hi - lo)[panel])
+            smooth = self._smooth_at(y, np.arange(y.shape[2]))
         return np.stack(
             np.broadcast_arrays(*region.source.fields(gas, self.species, y, self.points, smooth)), axis=2
         )
@@ -142,7 +159,7 @@ class _Tabulator:
             self.medium.grid.basis, np.array([lo]), np.array([hi]), 16 * resolution / width
         )
         columns = self._columns(panel, points[0])
-        curves = [column.curves() for column in columns]
+        curves = [column.curves(polished=True) for column in columns]
         signature = np.concatenate([pattern for *_, pattern in curves], axis=1)
         if (signature != signature[0]).any():
             if not negligible:
@@ -170,7 +187,7 @@ class _Tabulator:
                     return (lo + hi) / 2
         parts = []
         for column, (own, hard), tolerance in zip(columns, sides, self.tolerances, strict=True):
-            cells, judged = self._cells(column, own, hard, tolerance, negligible)
+            cells, judged = self._cells(column, own, hard, tolerance, slack)
             judged = np.moveaxis(judged, (1, 3), (3, 1))
             if not resolved(
                 judged,
@@ -199,7 +216,7 @@ class _Tabulator:
             )
 
     def _cells(
-        self, column: _Column, sides: Array, hard: Array, tolerance: Tolerance, negligible: bool
+        self, column: _Column, sides: Array, hard: Array, tolerance: Tolerance, slack: float
     ) -> tuple[Cells, Array]:
         """A region's cells in a strip, and the functions that must be resolved on them."""
         region, bare = column.region, self.medium.gas.p(column.species, column.points)
@@ -233,7 +250,7 @@ class _Tabulator:
             lambda interval, y: judged(column.fields(position(interval, y))),
             start,
             self.basis,
-            (lambda size, width: np.inf) if negligible else tolerance,
+            lambda size, width: np.inf if slack == np.inf else slack * tolerance(size, width),
             limit=len(edges) + _MOST_CELLS_IN_STRIP,
             complaint=lambda place: _complaint(
                 region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"
@@ -251,9 +268,9 @@ class _Tabulator:
 
 
 def _complaint(region: Region, place: str) -> str:
-    return (
-        f"{region.source.what} cannot be resolved near {place} within the limit of work. {CURVED_JUMP_REMEDY}"
-    )
+    sampled = any(formula.knots for formula in region.source.formulas)
+    remedy = "Bin the data into fewer samples, or loosen tol." if sampled else CURVED_JUMP_REMEDY
+    return f"{region.source.what} cannot be resolved near {place} within the limit of work. {remedy}"
 
 
 def tabulate(medium: Medium, regions: list[Region], anchor: Array, basis: Basis) -> Table:

@@ -64,6 +64,11 @@ def misfit(basis: Basis, values: Array, probe_weights: Array) -> Array:
     return np.abs(approx(errors)).max(axis=1).reshape(len(values), *values.shape[2:])
 
 
+def thinned(values: Array) -> Array:
+    """Long numbers are dear, and of many neighbouring components a sample shows the error."""
+    return values[..., :: max(1, values.shape[-1] // 12)] if values.dtype == object else values
+
+
 def rounding_noise(values: Array, lo: Array, hi: Array, eps: float) -> tuple[Array, Array]:
     """The size of values (panels, nodes, ...) and the noise from rounding them and their arguments."""
     values = approx(values if values.dtype != object else values[:, :: max(1, values.shape[1] // 6)])
@@ -82,7 +87,6 @@ def subdivide(
     limit: int,
     complaint: Callable[[float], str],
     inset: float = PROBE_INSET,
-    noise_eps: float | None = None,
 ) -> Panels:
     """Bisects the panels (lo, hi, tag) until sample(tag, points) is resolved on each.
 
@@ -96,9 +100,10 @@ def subdivide(
     while True:
         points, probe_weights = probed_nodes(basis, lo, hi, inset)
         values = sample(tag, points)
-        size, noise = rounding_noise(values, lo, hi, noise_eps or eps)
+        judged = thinned(values)
+        size, noise = rounding_noise(judged, lo, hi, eps)
         width = approx(hi - lo)
-        excess = (misfit(basis, values, probe_weights) / (allowed(size, width) + noise + 1e-300)).max(
+        excess = (misfit(basis, judged, probe_weights) / (allowed(size, width) + noise + 1e-300)).max(
             axis=(1, 2)
         )
         good = (excess <= 1) | (width <= np.maximum(smallest, 64 * eps * np.abs(approx(lo))))

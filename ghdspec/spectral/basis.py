@@ -1,11 +1,12 @@
 """Polynomial interpolation and quadrature on [-1, 1]."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from ..arithmetic import Arithmetic, Array, approx
+from ..caching import cached_property
 from .series import antiderivative, vandermonde
 
 

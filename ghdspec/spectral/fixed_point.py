@@ -137,7 +137,10 @@ def iterate(
         noise = 4 * arithmetic.eps * _norm(approx(image))
         idle = np.where(size < (1 if method == "plain" else 0.9) * least, 0, idle + 1)
         least = np.minimum(least, size)
-        done = (size <= noise) | ((idle >= 3) & (size <= np.maximum(300 * noise, goal[rows] / 3)))
+        done = size <= noise
+        if idle.max() >= 3:
+            noise = np.maximum(noise, arithmetic.eps * operator.bound(moments))
+            done |= (idle >= 3) & (size <= np.maximum(300 * noise, goal[rows] / 3))
         done &= size < np.inf
         if (near := np.flatnonzero((size <= goal[rows]) & ~done)).size:
             rate = np.clip(operator.rounded(slopes[near]).max(axis=1), 0, 0.997)
@@ -231,8 +234,7 @@ def solve_linear(
         own_source, own = (source, slopes) if len(rows) == count else (source[rows], slopes[rows])
         return own_source + own * values, own
 
-    # The sum in T source may cancel, and then the noise is that of its terms.
-    size = np.abs(operator.rounded(np.abs(approx(source)))).max(axis=1)
+    size = operator.bound(source) / 8
     goal = max(accuracy, 8 * operator.arithmetic.eps) * size
     return iterate(
         evaluate,

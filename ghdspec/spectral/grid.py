@@ -1,10 +1,9 @@
 """Panels on which a function of one variable and a component index is sampled."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..arithmetic import Array, approx
+from ..caching import cached_property
 from .adaptive import in_order
 from .basis import Basis
 

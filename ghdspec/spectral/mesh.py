@@ -5,11 +5,11 @@ reaches the grid through its moments ∫ Lⱼ f against the grid's Lagrange basi
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..arithmetic import Array
+from ..caching import cached_property
 from .adaptive import Tolerance, subdivide
 from .grid import Grid, split_intervals
 

@@ -1,11 +1,11 @@
 """An integral operator with a smooth kernel, on a grid."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..arithmetic import DOUBLE, Arithmetic, Array, approx
+from ..caching import cached_property
 
 # Newton steps keep the singular values above _FINE, but past _USUAL_RANK only those above _COARSE.
 _FINE, _COARSE, _USUAL_RANK = 1e-5, 0.08, 48
@@ -31,6 +31,15 @@ class Operator:
     def rounded(self) -> "Operator":
         """The same operator in float64."""
         return self if self.arithmetic is DOUBLE else Operator(approx(self.matrix), self.envelope, DOUBLE)
+
+    @cached_property
+    def _column_sizes(self) -> Array:
+        matrix = self.rounded.matrix
+        return np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
+
+    def bound(self, moments: Array) -> Array:
+        """For each row, a size of T f that cancellation does not reduce."""
+        return np.abs(approx(moments)) @ self._column_sizes
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:

@@ -41,4 +41,4 @@ def antiderivative(series: Array) -> Array:
     padded = np.concatenate([2 * series[:1], series[1:], 0 * series[:1], 0 * series[:1]])
     degrees = np.arange(1, len(series) + 1).reshape(-1, *[1] * (series.ndim - 1))
     higher = (padded[:-2] - padded[2:]) / (2 * degrees)
-    return np.concatenate([(higher * (2 * (degrees % 2) - 1)).sum(axis=0, keepdims=True), higher])
+    return np.concatenate([(higher[::2].sum(axis=0) - higher[1::2].sum(axis=0))[None], higher])

@@ -1,10 +1,9 @@
 """Single points of a shared grid, each belonging to an owner. They offer the interface of a mesh."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..arithmetic import Array
+from ..caching import cached_property
 from .grid import Grid
 
 

@@ -16,6 +16,7 @@ from ..spectral.operator import Operator
 MOST_NODES = 9000
 """The dense matrix of a grid this large takes 650 MB."""
 _MOST_LONG_NODES = 3500
+_KERNEL_SLACK = 300  # tuned: integrals err far less than the kernel's last coefficients
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,14 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     digits = min(-np.log10(accuracy), 12) if gas.arithmetic.digits else -np.log10(accuracy)
     judge = gauss(round(order * digits / -np.log10(accuracy)), DOUBLE)
     sample = _roughness(gas.using(DOUBLE), envelope, digits / -np.log10(accuracy))
+    accuracy, asked = 10.0**-digits, accuracy
     panels = subdivide(
         sample,
         (envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)),
         judge,
-        lambda size, width: 10.0**-digits * np.where(np.arange(size.shape[2]) < 2, size, 1),
+        lambda size, width: np.where(
+            np.arange(size.shape[2]) < 2, accuracy * size, min(_KERNEL_SLACK * accuracy, 3e-3)
+        ),
         limit=limit // order,
         complaint=complaint,
     )
@@ -114,7 +118,7 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     holds = (panels.lo[:, None] < places) & (places < panels.hi[:, None])
     hidden = (holds & ((panels.hi - panels.lo)[:, None] > 2 * scales)).any(axis=0)
     strips = grid.split(np.concatenate([gas.arithmetic.array(places[hidden]), breaks]))
-    return Medium(gas, grid, strips, envelope, accuracy)
+    return Medium(gas, grid, strips, envelope, asked)
 
 
 def _roughness(gas: Dispersion, envelope: Envelope, power: float) -> Callable[[Array, Array], Array]:

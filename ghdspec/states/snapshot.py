@@ -3,12 +3,12 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..arithmetic import Array
+from ..caching import cached_property
 from ..spectral.fixed_point import FixedPoint, solve_linear
 from ..spectral.mesh import Mesh
 from ..spectral.neighbours import guess_from_neighbours

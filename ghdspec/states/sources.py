@@ -5,12 +5,12 @@ which it finds by solving its own equation at x. The first smooth function is al
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import Array, approx
+from ..caching import cached_property
 from ..errors import InputError
 from ..formulas import Formula, SpeciesFormula, lam, x
 from ..formulas.landmarks import Ranges

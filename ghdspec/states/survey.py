@@ -1,12 +1,12 @@
 """Where a source lives in x and λ, found by sampling it on all scales around its landmarks."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic import DOUBLE, Arithmetic, Array, approx
+from ..caching import cached_property
 from ..errors import InputError
 from ..formulas import lam, x
 from ..formulas.landmarks import centres

@@ -1,0 +1,244 @@
+"""Seeded random problems across all regimes. `python tests/sweep.py [FIRST LAST]` prints each and a summary."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from independent import dense, models, rays
+from independent.gaussians import Gaussian, formula
+from independent.hard_rods import HardRodGas
+
+import ghdspec as ghd
+
+COUNT = 240
+POINTS = 5
+
+
+@dataclass
+class Problem:
+    """`exact(t, x)` is an independent solution. Without one, a solve 1000 times tighter stands in."""
+
+    name: str
+    state: ghd.State
+    t: float
+    x: np.ndarray
+    exact: Callable | None = None
+    tightest: float = 1e-12
+
+
+def log_uniform(rng, low, high):
+    return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
+
+
+def uniform(rng, low, high):
+    return round(float(rng.uniform(low, high)), 3)
+
+
+def any_time(rng, longest=1e6):
+    """Half of the times are of order one, where the gas interacts most."""
+    t = log_uniform(rng, *((0.1, 20) if rng.random() < 0.5 else (1e-3, longest)))
+    return -t if rng.random() < 0.2 else t
+
+
+def around(rng, t, width, speed, centre=0.0, drift=0.0):
+    """A point near the peak, and others across the profile."""
+    shares = np.append(rng.uniform(-1, 1, POINTS - 1), 0.01)
+    return centre + drift * t + (width + speed * abs(t)) * shares
+
+
+def gaussians(rng, peak_density=None, peak_rho=None):
+    cloud = [
+        Gaussian(uniform(rng, 0.4, 1), uniform(rng, -3, 3), uniform(rng, 0.4, 1.5), uniform(rng, -1.5, 1.5), uniform(rng, 0.4, 1.2))
+        for _ in range(rng.integers(1, 4))
+    ]
+    y = np.linspace(-5, 5, 2001)
+    factor = peak_rho / sum(g.amplitude for g in cloud) if peak_rho else peak_density / sum(g.in_x(y) for g in cloud).max()
+    return [g._replace(amplitude=float(f"{g.amplitude * factor:.6g}")) for g in cloud]
+
+
+def across(rng, cloud, t):
+    return np.append(around(rng, t, 4, 2.5)[1:], cloud[0].x0 + cloud[0].lam0 * t)
+
+
+def bose_clouds(rng):
+    c, cloud, t = log_uniform(rng, 0.2, 1e3), gaussians(rng, peak_rho=uniform(rng, 0.03, 0.159)), any_time(rng)
+    state = ghd.from_rho(ghd.LiebLiniger(c), formula(cloud))
+    return Problem(f"{len(cloud)} clouds, c = {c}", state, t, across(rng, cloud, t), lambda t, x: dense.profile(cloud, c, t, x))
+
+
+def rod_clouds(rng):
+    packing, t = rng.choice([uniform(rng, 0.05, 0.95), 0.95]), any_time(rng)
+    cloud = gaussians(rng, peak_density=packing)
+    state = ghd.from_rho(ghd.HardRods(1), formula(cloud))
+    return Problem(f"rods at packing {packing}", state, t, across(rng, cloud, t), HardRodGas(cloud, 1).profile)
+
+
+def _uniform_pair(rng, model, reference, beta_range, mu_range):
+    kind, mu = rng.random(), uniform(rng, *mu_range)
+    if kind < 0.15:
+        return ghd.vacuum(model), rays.vacuum(reference)
+    if kind < 0.35 and isinstance(model, ghd.LiebLiniger):
+        return ghd.ground_state(model, abs(mu) + 0.2), rays.ground_state(reference, abs(mu) + 0.2)
+    beta = log_uniform(rng, *beta_range)
+    mu = abs(mu) if beta > 5 else mu
+    return ghd.thermal(model, beta, mu), rays.thermal(reference, beta, mu)
+
+
+def _walls(rng, model, reference, beta_range, mu_range, speed):
+    walls = [0.0] if rng.random() < 0.6 else [-1.0, uniform(rng, 0, 2)]
+    beta, mu = log_uniform(rng, *beta_range), abs(uniform(rng, *mu_range))
+    pairs = [_uniform_pair(rng, model, reference, beta_range, mu_range) for _ in walls]
+    pairs.insert(len(walls) - 1, (ghd.thermal(model, beta, mu), rays.thermal(reference, beta, mu)))
+    state, t = pairs[-1][0], any_time(rng)
+    for (left, _), wall in zip(pairs[-2::-1], walls[::-1], strict=True):
+        state = ghd.partition(left, state, at=wall)
+    x = around(rng, t, 0, speed, centre=walls[0]) + np.array([0, 0, 0, 0, 0.5 * (len(walls) > 1)])
+    return Problem(repr(state), state, t, x, lambda t, x: rays.piecewise([pair[1] for pair in pairs], walls, t, x))
+
+
+def bose_walls(rng):
+    c = log_uniform(rng, 0.3, 1e6 if rng.random() < 0.3 else 10)
+    return _walls(rng, ghd.LiebLiniger(c), models.lieb_liniger(c), (0.5, 1000 if rng.random() < 0.4 else 5), (-1, 3), 3)
+
+
+def weak_walls(rng):
+    c = rng.choice([0.05, log_uniform(rng, 0.05, 0.2)])
+    return _walls(rng, ghd.LiebLiniger(c), models.lieb_liniger(c), (1, 4), (0, 1), 1.5)
+
+
+def rod_walls(rng):
+    return _walls(rng, ghd.HardRods(1), models.hard_rods(1), (0.5, 1), (-2, 22), 6)
+
+
+def relativistic_walls(rng):
+    alpha = uniform(rng, 0.15, 0.85)
+    return _walls(rng, ghd.SinhGordon(alpha), models.sinh_gordon(alpha), (0.2, 3), (-1, 1), 1)
+
+
+def displaced_cloud(rng):
+    """A cloud moved, boosted and rescaled, against the standard one."""
+    c, cloud, t = log_uniform(rng, 0.5, 5), gaussians(rng, peak_rho=0.15)[:1], any_time(rng, 100)
+    length, unit = 10.0 ** rng.integers(-5, 6), 10.0 ** rng.integers(-2, 4)
+    centre, boost = rng.choice([0, -700]) * length, rng.choice([0, 2000]) * unit
+    (g,) = cloud
+    moved = Gaussian(g.amplitude, centre + g.x0 * length, g.x_width * length, boost + g.lam0 * unit, g.lam_width * unit)
+    state, time_ = ghd.from_rho(ghd.LiebLiniger(c * unit), formula([moved])), t * length / unit
+
+    def exact(t_, x_):
+        standard = dense.profile(cloud, c, t, (x_ - centre - boost * t_) / length)
+        return _Scaled(standard.density() * unit)
+
+    x = centre + boost * time_ + length * across(rng, cloud, t)
+    return Problem(f"{moved} at c = {c * unit}", state, time_, x, exact, tightest=1e-8)
+
+
+@dataclass
+class _Scaled:
+    values: np.ndarray
+
+    def density(self):
+        return self.values
+
+
+def smooth_thermal(rng):
+    c, t = log_uniform(rng, 0.4, 10), any_time(rng)
+    beta, mu = [
+        (f"{uniform(rng, 1, 3)} - exp(-x^2)/2", uniform(rng, -1, 2)),
+        (log_uniform(rng, 0.5, 5), f"{uniform(rng, 0, 2)} - x^2"),
+        (f"2 + tanh(x/{log_uniform(rng, 0.01, 2)})", f"1 + {uniform(rng, -1, 1)}/cosh(x - 1)"),
+    ][rng.integers(3)]
+    state = ghd.thermal(ghd.LiebLiniger(c), beta, mu)
+    return Problem(repr(state), state, t, around(rng, t, 2, 2), tightest=1e-10)
+
+
+def cold_cloud(rng):
+    model, t = ghd.LiebLiniger(log_uniform(rng, 0.7, 10)), any_time(rng)
+    mu = rng.choice([f"{uniform(rng, 0.5, 3)} - x^2", f"1 + {uniform(rng, -0.8, 2)}*exp(-x^2)"])
+    beta = rng.choice([0, 0, 100, 1000])
+    state = ghd.thermal(model, int(beta), str(mu)) if beta else ghd.ground_state(model, str(mu))
+    return Problem(repr(state), state, t, around(rng, t, 1.5, 2), tightest=1e-9)
+
+
+def rough_formula(rng):
+    model, t, a = ghd.LiebLiniger(log_uniform(rng, 0.5, 5)), any_time(rng), uniform(rng, 0.3, 1.5)
+    n = [
+        f"0.8*exp(-abs(x - {a}) - lam^2)",
+        f"0.9*Max(0, 1 - (x/{a})^2)*exp(-lam^2)",
+        f"0.7*Heaviside({a} - x^2 - lam^2)",
+        f"Max(0, 1 - x^2 - (lam - {a}*x)^2)",
+        f"Piecewise((0.3, x < {a}), (0.8*exp(-x^2/4), True))*Heaviside(1.2 - abs(lam))",
+        f"0.9*sqrt(Max(0, 1 - x^2))*exp(-lam^2/{a})",
+        f"0.9*exp(-lam^2)/(1 + (x/{a})^2)",
+        lambda x, lam: np.where(np.abs(x - 0.2) < a, 0.8, 0.1) * np.exp(-(lam**2)),
+        lambda x, lam: 0.9 * np.exp(-np.abs(x - a)) * np.maximum(0, 1 - np.abs(lam)),
+    ][rng.integers(9)]
+    state = ghd.from_occupation(model, n)
+    return Problem(repr(state), state, t, around(rng, t, 1.5, 1), tightest=1e-10)
+
+
+def joined_clouds(rng):
+    model, t = ghd.LiebLiniger(log_uniform(rng, 0.5, 5)), any_time(rng)
+    left = ghd.from_rho(model, formula(gaussians(rng, peak_rho=0.15)))
+    state = ghd.partition(left, ghd.thermal(model, "1 + exp(-x^2)", uniform(rng, -1, 1)), at=uniform(rng, -1, 1))
+    return Problem(repr(state), state, t, around(rng, t, 2, 2), tightest=1e-10)
+
+
+KINDS = [
+    *[bose_clouds, rod_clouds, bose_walls] * 3,
+    *[smooth_thermal, rough_formula] * 2,
+    *[weak_walls, rod_walls, relativistic_walls, displaced_cloud, displaced_cloud, cold_cloud, joined_clouds],
+]
+
+
+@dataclass
+class Result:
+    """The errors are relative to the peak among the points, which is no higher than the profile's."""
+
+    problem: Problem
+    tol: float
+    error: float = 0.0
+    estimate: float = 0.0
+    refusal: str = ""
+
+
+def run(seed):
+    rng = np.random.default_rng(seed)
+    problem = KINDS[seed % len(KINDS)](rng)
+    tol = 10.0 ** -rng.integers(4, 1 - round(np.log10(problem.tightest)))
+    try:
+        solution = ghd.solve(problem.state, problem.t, problem.x, tol=tol, workers=1)
+    except ghd.ConvergenceError as refusal:
+        return Result(problem, tol, refusal=str(refusal))
+    if problem.exact:
+        exact = problem.exact(problem.t, problem.x).density()
+    else:
+        exact = ghd.solve(problem.state, problem.t, problem.x, tol=max(tol / 1000, 1e-12), workers=1).density()
+    return Result(problem, tol, np.abs(solution.density() - exact).max() / (exact.max() or 1), solution.error.max())
+
+
+def summary(results):
+    solved = [result for result in results if not result.refusal]
+    # Below 1e-13 the error measured is partly that of the solution compared with.
+    ratios = [result.estimate / result.error for result in solved if result.error > 1e-13]
+    low, median, high = np.percentile(ratios, [0, 50, 90])
+    return (
+        f"{len(results)} problems, {sum(bool(r.problem.exact) for r in results)} with an independent solution: "
+        f"{len(results) - len(solved)} refused, {sum(r.error > r.tol for r in solved)} missed tol; "
+        f"largest error/tol {max(r.error / r.tol for r in solved):.2g}; "
+        f"estimate/error over {len(ratios)} problems: least {low:.2g}, median {median:.2g}, 90th percentile {high:.2g}"
+    )
+
+
+if __name__ == "__main__":
+    results = []
+    for seed in range(*map(int, sys.argv[1:] or [COUNT])):
+        start = time.perf_counter()
+        results.append(result := run(seed))
+        print(
+            f"{seed} {time.perf_counter() - start:5.1f} s, tol {result.tol:.0e}, error {result.error:.0e}, estimate "
+            f"{result.estimate:.0e}, t = {result.problem.t:g}, {result.problem.name} {result.refusal}",
+            flush=True,
+        )
+    print(summary(results))
