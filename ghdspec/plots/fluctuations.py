@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 _CORRELATION = r"$\langle q_h(t,x)\,q_g(s,y)\rangle^{\mathrm{c}}$"
 _PREFERRED_AXES = (("x", "y"), ("x", "t"), ("x", "s"), ("y", "t"), ("y", "s"), ("s", "t"))
 _PEAK_STYLES: tuple[dict[str, Any], ...] = (
-    dict(color="darkred", linestyle="-", label=r"positive $\delta$ on $x = Y(t,x_0,\lambda_0)$"),
-    dict(color="navy", linestyle="--", label=r"negative $\delta$ on $x = Y(t,x_0,\lambda)$"),
-    dict(color="black", linestyle=":", label=r"$\delta$ on a contact line"),
+    dict(color="darkred", linestyle="-", label=r"$\delta$ peak on $x = Y(t,x_0,\lambda_0)$"),
+    dict(color="navy", linestyle="--", label=r"$\delta$ peak on $x = Y(t,x_0,\lambda)$"),
+    dict(color="black", linestyle=":", label=r"$\delta$ peak on a contact line"),
 )
 
 
