@@ -89,6 +89,14 @@ def test_lines_over_time_and_over_rapidity(state):
     np.testing.assert_allclose(probe.plot("rho", lam=1).lines[0].get_ydata(), free_rho(t, 2, 1), atol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["profiles", "map"])
+def test_variation_below_tol_is_not_magnified(kind):
+    state = ghd.from_rho(ghd.HardRods(d=0), "(1 + 1e-5 * exp(-x^2)) * exp(-lam^2)")
+    for tol, is_flat in [(1e-4, True), (1e-8, False)]:
+        ax = ghd.solve(state, [[0], [1]], X, tol=tol).plot(kind=kind)
+        assert (np.ptp(ax.collections[0].get_clim() if kind == "map" else ax.get_ylim()) > 0.1) == is_flat
+
+
 def test_one_of_several_species():
     model = ghd.Model(energy=["lam^2/2"] * 2, momentum="lam", kernel=0, statistics="classical")
     solution = ghd.solve(ghd.from_rho(model, "j * exp(-x^2 - lam^2)"), 0, X, tol=1e-4)

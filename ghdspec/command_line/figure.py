@@ -46,7 +46,7 @@ def draw_figure(solution: Solution, results: Results) -> "Figure":
     from matplotlib.figure import Figure
 
     t, x = approx(solution.t), approx(solution.x)
-    panels = [panel for column in results.columns for panel in _panels(t, x, results, column)]
+    panels = [panel for column in results.columns for panel in _panels(t, x, results, column, solution.tol)]
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = math.ceil(len(panels) / across)
     figure = Figure(figsize=(_PANEL_INCHES[0] * across, _PANEL_INCHES[1] * down), layout="constrained")
@@ -55,7 +55,7 @@ def draw_figure(solution: Solution, results: Results) -> "Figure":
     return figure
 
 
-def _panels(t: np.ndarray, x: np.ndarray, results: Results, column: Column) -> Iterator[Panel]:
+def _panels(t: np.ndarray, x: np.ndarray, results: Results, column: Column, tol: float) -> Iterator[Panel]:
     varying = sum(len(results.axes[name]) > 1 for name in column.axes if name != "species") + (np.ptp(x) > 0)
     # A panel has two axes. A few times make a poor map, so a correlation gets a line for each.
     one_time_each = varying > 1 or ("y" in column.axes and varying == 1 and len(t) <= MOST_TIMES)
@@ -67,7 +67,7 @@ def _panels(t: np.ndarray, x: np.ndarray, results: Results, column: Column) -> I
             if "y" in column.axes:
                 yield partial(_draw_correlation, t[rows], x[rows], results, part)
             else:
-                yield partial(draw_column, t[rows], x[rows], results, part, "auto", species)
+                yield partial(draw_column, t[rows], x[rows], results, part, tol, "auto", species)
 
 
 def _draw_correlation(t: np.ndarray, x: np.ndarray, results: Results, column: Column, ax: Any) -> None:

@@ -83,8 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("interrupted")
         return INTERRUPTED
     except OSError as error:
-        # Python flushes standard output once more as it exits, and would report the same failure again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_unwritable_output()
         if isinstance(error, BrokenPipeError):
             return PIPE_CLOSED
         _say(f"error: {error}")
@@ -98,6 +97,14 @@ def _dispatch(options: argparse.Namespace) -> int:
         return report.main(options.digits, options.json)
     run(options.problem, options.output, options.scheduler)
     return 0
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes standard output once more as it exits, and would report the same failure again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _say(message: str) -> None:

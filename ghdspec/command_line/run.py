@@ -1,5 +1,6 @@
 """`ghdspec run`: check everything, solve, and only then write."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -39,7 +40,9 @@ def run(path: str, output: str | None, scheduler: str | None) -> None:
         solution = solve(state, axes.pop("t")[:, None], axes.pop("x"), **options)
         results = tabulate(solution, problem.queries, **axes)
     if output is None:
-        sys.stdout.writelines(chunk for chunk in csv_chunks(solution, results))
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # a heading may hold λ, which a code page lacks
+        sys.stdout.writelines(csv_chunks(solution, results))
     elif ending == ".nc":
         solution._write(output, results)
     else:

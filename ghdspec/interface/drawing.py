@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, approx
 from ..errors import InputError
+from ..plots.canvas import keep_flat
 from ..plots.profiles import KINDS, plot_in_phase_space, plot_in_space_time
 from ..quadrature.settings import real_array
 from .observables import RESOLVED, read_query
@@ -54,7 +55,7 @@ def plot_solution(
         label = name.replace("_", " ") if name.isidentifier() else "observable"
         return plot_in_space_time(solution.t, solution.x, values, label, kind, ax)
     results = tabulate(solution, [query], lam=lam)
-    return draw_column(solution.t, solution.x, results, results.columns[0], kind, species, ax)
+    return draw_column(solution.t, solution.x, results, results.columns[0], solution.tol, kind, species, ax)
 
 
 def _at_times(times: np.ndarray, wanted: Any) -> np.ndarray:
@@ -73,12 +74,12 @@ def _at_times(times: np.ndarray, wanted: Any) -> np.ndarray:
 
 
 def draw_column(
-    t: Any, x: Any, results: Results, column: Column, kind: str, species: Any, ax: "Axes | None"
+    t: Any, x: Any, results: Results, column: Column, tol: float, kind: str, species: Any, ax: "Axes | None"
 ) -> "Axes":
     """Draws one species of a column. Over several rapidities, the points share their t or their x."""
     values, label = column.values, column.query.label
     if "lam" not in column.axes:
-        return plot_in_space_time(t, x, values, label, kind, ax)
+        return keep_flat(plot_in_space_time(t, x, values, label, kind, ax), values, tol)
     count = values.shape[-2] if "species" in column.axes else 1
     species = 1 if species is None else species
     if not isinstance(species, numbers.Integral) or not 1 <= int(species) <= count:
@@ -87,5 +88,7 @@ def draw_column(
         values, label = values[..., int(species) - 1, :], f"{label} of species {species}"
     lam = approx(results.axes["lam"])
     if len(lam) == 1:
-        return plot_in_space_time(t, x, values, rf"{label} at $\lambda = {lam[0]:g}$", kind, ax)
-    return plot_in_phase_space(np.ravel(t), np.ravel(x), lam, values.reshape(-1, len(lam)), label, ax)
+        ax = plot_in_space_time(t, x, values, rf"{label} at $\lambda = {lam[0]:g}$", kind, ax)
+    else:
+        ax = plot_in_phase_space(np.ravel(t), np.ravel(x), lam, values.reshape(-1, len(lam)), label, ax)
+    return keep_flat(ax, values, tol)

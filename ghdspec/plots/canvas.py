@@ -54,3 +54,16 @@ def _corners(centres: np.ndarray) -> np.ndarray:
     """Corners halfway between the points. The outer cells end at the outer points, where the data end."""
     padded = np.pad(centres, 1, mode="edge")
     return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+
+
+def keep_flat(ax: "Axes", values: Any, tol: float) -> "Axes":
+    """Widens the range for values that are constant within `tol`, whose error would else fill the plot."""
+    values = floats(values)
+    size = np.abs(values).max()
+    if 0 < np.ptp(values) <= min(2 * tol, 0.01) * size:
+        low, high = values.mean() - size / 20, values.mean() + size / 20
+        if ax.get_ylabel() in ("$t$", RAPIDITY):
+            ax.collections[-1].set_clim(low, high)
+        elif np.ptp(ax.get_ylim()) < high - low:
+            ax.set_ylim(low, high)
+    return ax
