@@ -66,7 +66,7 @@ class Rate(Observable):
 
 
 class Errors(Observable):
-    """sup |K_i − K| over λ for the first `steps` plain iterations from W = 0."""
+    """sup |K_i − K| over λ for the first `steps` plain iterations from X̂ = P′x."""
 
     what, smooth, local, pointwise = "The errors of plain iteration", True, False, True
 
@@ -74,14 +74,15 @@ class Errors(Observable):
         self.steps, self.tol = steps, tol
 
     def measure(self, stage: Stage, state: Evolved) -> tuple[Array, Array]:
-        evolution, shift = stage.evolution, state.shift * 0
+        evolution = stage.evolution
+        shift = np.repeat(evolution.initial_shift(np.array([stage.height_reference])), len(state.t), axis=0)
         errors = [np.abs(shift - state.shift).max(axis=1)]
         for _ in range(self.steps):
             shift = stage.medium.operator(evolution.evaluate(state.t, state.x, shift)[1])
             errors.append(np.abs(shift - state.shift).max(axis=1))
         values = np.stack(errors, axis=1)
         # The supremum is taken over the nodes, so two grids agree on it to a few per cent only.
-        return values, np.maximum(approx(values) * 0.2 / self.tol, approx(values).max(axis=1, keepdims=True))
+        return values, np.maximum(approx(values) * 0.2 / self.tol, approx(values[:, :1]) + 1e-300)
 
 
 def _maxima(series: Array, group: Array, count: int, arithmetic: Any) -> Array:

@@ -177,9 +177,10 @@ class _Pairs:
         stage, basis = self.stage, self.grid.basis
         importance = np.minimum(stage.medium.importance / stage.medium.importance.max(), 1)
         sizes = [
-            max((np.abs(approx(p.slope)) * importance).max(), self.unit * _typical_size(p))
+            max((np.abs(approx(p.slope)) * importance).max(), self.unit * _typical_size(p), 1e-200)
             for p in self.probes
         ]
+        mass = 10 * max(domain.rho_peak * domain.width for domain in stage.filled)
         total, pending, spent = 0, [(stretch, np.inf) for stretch in self.stretches], 0
         while pending:
             stretch, before = pending.pop()
@@ -191,13 +192,10 @@ class _Pairs:
                 local.mesh.moments(noise),
             )
             responses = [self._response(probe, local, initial, initial_shift) for probe in self.probes]
-            errors = [
-                (basis.tail(np.moveaxis(v, 1, 0)) * importance).max() / (size + 1e-300)
-                for (v, _), size in zip(responses, sizes, strict=True)
-            ]
-            errors.append(
-                basis.tail(noise_moments).sum() / max(d.rho_peak * d.width for d in stage.filled) / 10
-            )
+            errors = [basis.tail(noise_moments).sum() / mass]
+            for (smooth, stepped), size in zip(responses, sizes, strict=True):
+                errors.append((basis.tail(np.moveaxis(smooth, 1, 0)) * importance).max() / size)
+                errors.append(basis.tail(stepped.sum(axis=2).T).max() / (size * mass))
             # A short stretch matters less, and halving does not reduce noise.
             error = max(errors) * min(1, 100 * float(stretch.stop - stretch.start) / self.widest)
             if error > 30 * stage.accuracy and not (before / 1.5 < error < 3000 * stage.accuracy):
@@ -250,7 +248,7 @@ def _typical_size(probe: Probe) -> float:
 
 def _push_each(local: LocalState, source: Array) -> Array:
     """(1 − T n(0, x₀))⁻¹ T for sources (points, x₀, nodes). Many points repay a factorisation at each x₀."""
-    operator, slopes = local.medium.operator, local.n_moments
+    operator, slopes = local.medium.operator.transposed, local.n_moments
     count, _, size = source.shape
     if local.arithmetic is DOUBLE and count > size / 16:
         images = operator(source).transpose(1, 2, 0)

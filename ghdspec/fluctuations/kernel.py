@@ -110,10 +110,7 @@ class Response:
         state = self.charge.resolved_in(stage.evolve(t, x))
         dressed = self.charge.dressed(state)
         disturbance = _Disturbance(stage, state, x0, species0 - 1, rapidity0)
-        terms = [
-            (where, state.gas.signed(where.component, dressed(where)) * m)
-            for where, m in disturbance.masses()
-        ]
+        terms = [(where, dressed(where) * m) for where, m in disturbance.masses()]
         values = sum(where.total(m) for where, m in terms)
         floor = stage.least_peak(self.charge, t) * _strength(stage, disturbance.scattering, stage.extent(t))
         return Estimate(values, np.maximum(np.abs(approx(values)), floor))

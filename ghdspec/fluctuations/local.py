@@ -66,7 +66,7 @@ class Jump(Covariance):
         state, weight, (first, second), typical = self._prepared(stage, state)  # type: ignore[assignment]
         mesh = state.mesh
         slopes = [
-            mesh.spread(state.push(moments_of(gradient_masses(state, dressed))))
+            mesh.spread(state.push(moments_of(gradient_masses(state, dressed)), transposed=True))
             for dressed in (first, second)
         ]
         values = mesh.integrate(weight * (second(mesh) * slopes[0] - first(mesh) * slopes[1]))

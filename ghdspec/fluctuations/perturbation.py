@@ -163,7 +163,7 @@ class PerturbedMoment(Observable):
         dressed, change, mesh = self.charge.dressed(state), _Change(state), state.mesh
         values = 0
         for where, masses in change.masses():
-            masses = masses * state.gas.signed(where.component, dressed(where))
+            masses = masses * dressed(where)
             values += where.total(
                 masses * state.flow(where) / state.spacing(where) if self.current else masses
             )

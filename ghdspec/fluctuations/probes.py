@@ -27,7 +27,7 @@ class Probe:
     def __init__(self, stage: Stage, state: Evolved, where: object, weight: Array, gradient: Masses) -> None:
         self.stage, self.state, self.count, mesh = stage, state, len(state.t), state.mesh
         self.where: Array = where
-        self.slope = state.push(moments_of(gradient))
+        self.slope = state.push(moments_of(gradient), transposed=True)
         """∂ₓh^dr on the shared grid."""
         self.noise = weight * variance(state, self.where.component, state.occupation(where))
         """h^dr ρ_s/γ″ dλ"""
@@ -53,7 +53,7 @@ class Probe:
     @staticmethod
     def of_mode(stage: Stage, t: Array, x: Array, species: Array, rapidity: Array) -> "Probe":
         state, sites = stage.evolve(t, x), one_site_each(stage, species - 1, rapidity)
-        weight = state.gas.signed(sites.component, stage.arithmetic.zeros((len(t), 1)) + 1)
+        weight = stage.arithmetic.zeros((len(t), 1)) + 1
         slope = state.two_pi * weight * state.place_of(sites).slope * (t != 0).astype(int)[:, None]
         return Probe(stage, state, sites, weight, [(sites, slope)])
 

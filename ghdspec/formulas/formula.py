@@ -49,7 +49,10 @@ def as_expression(
 
 def as_constant(value: Any, what: str) -> sympy.Expr:
     """A real number, which may be written as a formula such as "cos(pi/5)"."""
-    return as_expression(value, (), what)
+    number = as_expression(value, (), what)
+    if not abs(number) < 1e300:
+        raise InputError(f"{what} is too large: it must be below 1e300 in size. Change the units.")
+    return number
 
 
 class Interpolant:

@@ -32,6 +32,8 @@ class Dispersion:
             for key, what in [("energy", "E"), ("number", "the number"), ("dP", "P′"), ("dE", "E′")]
         )
         self._kernels = rows["kernel"]
+        self.symmetric = True
+        """Whether φᵢₖ(λ, ν) = φₖᵢ(ν, λ). After a change of rapidity it is not."""
         self.statistics = [STATISTICS[name] for name in rows["statistics"]]
         self.statistics_names = rows["statistics"]
         with DOUBLE.context():

@@ -1,7 +1,6 @@
 """Numerical checks of the assumptions that the quadrature makes about a model."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -15,32 +14,46 @@ from .dispersion import Dispersion
 class Findings:
     """What a valid model may or may not have."""
 
-    kernel_decays: bool
-    kernel_is_nonnegative: bool
+    symmetric: bool
+    reversible: bool
+    """Whether some change of rapidity makes the kernel symmetric."""
+    decays: bool
+    nonnegative: bool
 
 
 def inspect_model(dispersion: Dispersion) -> Findings:
-    """Raises InputError unless each P′ keeps its sign and the kernel is symmetric, finite and smooth."""
-    samples = dispersion.samples()
-    decays = nonnegative = True
+    """Raises InputError unless each P′ keeps its sign and the kernel is finite and smooth."""
+    samples, count = dispersion.samples(), dispersion.count
     with DOUBLE.context():
-        for species in range(dispersion.count):
+        for species in range(count):
             _check_momentum(dispersion, species, samples)
         samples = samples[::2]
-        for i, k in combinations_with_replacement(range(dispersion.count), 2):
-            name = "The kernel" if dispersion.count == 1 else f"The kernel of species {i + 1} and {k + 1}"
-            kernel = dispersion.kernel_of(i, k)
-            values = kernel.unchecked(DOUBLE, samples[:, None], samples)
-            _check_diagonal(kernel, name, samples, np.diagonal(values))
-            _check_symmetry(
-                values, dispersion.kernel_of(k, i).unchecked(DOUBLE, samples, samples[:, None]), name, samples
-            )
+        kernel = np.empty((count, len(samples), count, len(samples)))
+        for i, k in np.ndindex(count, count):
+            name = "The kernel" if count == 1 else f"The kernel of species {i + 1} and {k + 1}"
+            formula = dispersion.kernel_of(i, k)
+            kernel[i, :, k] = formula.unchecked(DOUBLE, samples[:, None], samples)
+            _check_diagonal(formula, name, samples, np.diagonal(kernel[i, :, k]))
             if dispersion.periodic:
-                _check_period(kernel, name, dispersion.limits, samples[:, None])
-            middle = np.nan_to_num(np.abs(values[np.abs(samples).argmin()]))
-            decays &= bool(middle[np.abs(samples).argmax()] <= 0.1 * middle.max())
-            nonnegative &= not (dispersion.signs[[i, k], None, None] * values < 0).any()
-    return Findings(decays or bool(np.isfinite(dispersion.limits).all()), nonnegative)
+                _check_period(formula, name, dispersion.limits, samples[:, None])
+        middle = np.nan_to_num(np.abs(kernel[:, np.abs(samples).argmin()]))
+        decays = (
+            np.isfinite(dispersion.limits).all()
+            or middle[..., np.abs(samples).argmax()].max() <= middle.max() / 10
+        )
+        nonnegative = not (dispersion.signs[:, None, None, None] * kernel < 0).any()
+        matrix = kernel.reshape(count * len(samples), -1)
+        # φ(a, b) φ(b, c) φ(c, a) = φ(a, c) φ(c, b) φ(b, a) holds if φ is symmetric up to a factor f(λ).
+        pivot = np.abs(samples).argmin()
+        cycles = matrix[pivot] * matrix.T * matrix[:, pivot, None]
+        return Findings(_is_symmetric(matrix), _is_symmetric(cycles), bool(decays), nonnegative)
+
+
+def _is_symmetric(matrix: Array) -> bool:
+    size = np.abs(matrix) + np.abs(matrix.T)
+    return not (
+        np.abs(matrix - matrix.T) > 1e-7 * size + 1e-12 * np.median(np.nan_to_num(np.diagonal(size)))
+    ).any()
 
 
 def _check_momentum(dispersion: Dispersion, species: int, samples: Array) -> None:
@@ -71,19 +84,6 @@ def _check_diagonal(kernel: Formula, name: str, samples: Array, diagonal: Array)
             raise InputError(
                 f"{name} has a kink or jump where {switch} = 0. The solver needs a smooth kernel."
             )
-
-
-def _check_symmetry(values: Array, mirrored: Array, name: str, samples: Array) -> None:
-    size = np.abs(values) + np.abs(mirrored)
-    differs = np.abs(values - mirrored) > 1e-8 * size + 1e-13 * np.diagonal(np.nan_to_num(size)).min()
-    differs &= size > 1e-10 * np.nanmax(size)
-    if differs.any():
-        row, column = np.argwhere(differs)[0]
-        raise InputError(
-            f"{name} is not symmetric: exchanging lam = {samples[row]:.4g} and nu = {samples[column]:.4g} changes "
-            f"it from {values[row, column]:.4g} to {mirrored[row, column]:.4g}. The kernel is the derivative of "
-            "the phase with respect to lam; after a change of rapidity, include both Jacobians."
-        )
 
 
 def _check_period(formula: Formula, name: str, limits: tuple[float, float], *others: Array) -> None:

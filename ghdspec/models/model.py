@@ -49,7 +49,7 @@ class Model(Immutable):
     Args:
         energy: A formula in `lam`, or a list with one for each species.
         momentum: Likewise. P′ must keep its sign within each species.
-        kernel: φ, a symmetric formula in `lam` and `nu`, or a square list of lists.
+        kernel: φ = ∂θ/∂λ, a formula in `lam` and `nu`, or a square list of lists.
         phase: The scattering phase θ in place of the kernel: φ = ∂θ/∂λ.
         statistics: "fermion", "boson", "classical" or "radiative", or a list of them.
         rapidities: The range of λ as a pair, whose ends may be infinite. The default is the whole line.
@@ -110,7 +110,7 @@ class Model(Immutable):
         )
         if not self._symbols():
             self._set(_dispersion=Dispersion(rows, self.rapidities, self.periodic))
-            inspect_model(self._numerical())
+            self._numerical().symmetric = inspect_model(self._numerical()).symmetric
 
     def _symbols(self) -> set[sympy.Symbol]:
         return {s for value in self._parameters.values() for s in getattr(value, "free_symbols", ())}

@@ -1,8 +1,10 @@
 """The spin-1/2 XXZ chain."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import mpmath
+import numpy as np
 import sympy
 
 from ..errors import InputError
@@ -12,6 +14,11 @@ from .model import Model, rapidity_derivative
 from .xxz_strings import GaplessStrings, GappedStrings, fused_kernel, root_of_unity
 
 MOST_STRINGS = 64
+
+
+def _subtract(first: float, second: Any, digits: int | None) -> Any:
+    """Long numbers must not be rounded to mpmath's global precision."""
+    return np.frompyfunc(partial(mpmath.fsub, exact=True), 2, 1)(first, second) if digits else first - second
 
 
 class XXZ(Model):
@@ -50,11 +57,11 @@ class XXZ(Model):
 
     def magnetisation(self, solution: Any) -> Any:
         """⟨Sᶻ⟩ = ½ − the density of down spins."""
-        return (1 - 2 * solution.density()) / 2
+        return _subtract(0.5, solution.density(), solution.digits)
 
     def spin_current(self, solution: Any) -> Any:
         """The current of Sᶻ, which is minus that of the down spins."""
-        return -solution.current(self.number)
+        return _subtract(0, solution.current(self.number), solution.digits)
 
     def _define_gapped(self, family: GappedStrings, strings: int | None) -> None:
         """One formula in j serves all strings, and their many kernels are built only when needed."""

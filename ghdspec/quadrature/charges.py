@@ -1,5 +1,6 @@
 """The one-particle eigenvalue h(λ) of a conserved charge."""
 
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,10 +37,8 @@ class Charge:
         return self.formula(gas.arithmetic, species, rapidity)
 
     def dressed(self, state: Snapshot) -> Dressed:
-        """σh^dr"""
-        return state.dress(
-            lambda species, rapidity: state.gas.signed(species, self(state.gas, species, rapidity))
-        )
+        """The h^dr for which δq = ∫ h^dr ρ_s δn dλ."""
+        return state.dress(partial(self, state.gas), transposed=True)
 
     def resolved_in(self, state: AnySnapshot) -> AnySnapshot:
         """The state on a mesh that resolves h too."""

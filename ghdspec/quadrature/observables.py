@@ -46,7 +46,8 @@ class Observable:
     local = True
     pointwise = False
     cover: tuple[float, float] | None = None
-    method, recall = "auto", None
+    method = "auto"
+    recall: Recall | None = None
 
     def block_size(self, stage: Stage) -> int:
         return points_in_block(stage)
@@ -188,11 +189,13 @@ class Resolved(Observable):
         return state.flow(sites) / state.spacing(sites), stage.reach(1.0)
 
     def dress(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
-        assert self.charge is not None
-        typical = stage.least_peak(self.charge, np.zeros(1)) / (stage.least_peak(_one, np.zeros(1)) + 1e-300)
-        return state.gas.signed(
-            sites.component, self.charge.dressed(self.charge.resolved_in(state))(sites)
-        ), typical
+        charge, gas = self.charge, state.gas
+        assert charge is not None
+        typical = stage.least_peak(charge, np.zeros(1)) / (stage.least_peak(_one, np.zeros(1)) + 1e-300)
+        dressed = charge.resolved_in(state).dress(
+            lambda species, lam: gas.signed(species, charge(gas, species, lam))
+        )
+        return gas.signed(sites.component, dressed(sites)), typical
 
     def origin(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
         initial = sites.each(state.t) == 0
@@ -228,8 +231,6 @@ def _length(stage: Stage, state: Snapshot, sites: Sites) -> Array:
 
 
 def _reference(stage: Stage, state: Evolved, sites: Sites) -> tuple[Any, Array]:
-    """Where Ψ is zero at t = 0: left of the gas, or at x = 0 if the gas extends to −∞."""
-    first = stage.layout[0][0]
-    position = first.edges[0] if first.position is None else state.arithmetic.zeros(())[()]
+    position = stage.height_reference
     target = np.full(sites.nodes.shape, position, dtype=sites.nodes.dtype)
     return state.table.place_at(sites.component, sites.wide_nodes, target, by_position=True), position

@@ -13,7 +13,7 @@ from ..states.medium import Medium
 from ..states.sources import Source
 from ..states.state import Piece
 
-_MOST_PANELS = 1500
+_MOST_PANELS = 1000
 _NODES_AT_ONCE = 200_000
 
 

@@ -48,7 +48,7 @@ class Stage:
         self.pieces, self.rung, self.arithmetic, self.domains = state._pieces, rung, arithmetic, domains
         self.filled = [domain for domain in domains if not domain.empty]
         self.accuracy = max(10.0**-rung.level, 8 * arithmetic.eps)
-        self.threshold = 10.0 ** -(rung.level + 2)
+        self.threshold = 10.0 ** -(rung.level + 1)
         self.gas: Dispersion = state.model._numerical()
         if state.model.species is None:
             self.gas = self.gas.first(self._species_needed())
@@ -96,6 +96,12 @@ class Stage:
             medium, (tabulate_columns if medium.uniform else tabulate)(medium, regions, anchor, basis)
         )
 
+    @property
+    def height_reference(self) -> Array:
+        """Where Ψ is zero at t = 0: left of the gas, or at x = 0 if the gas extends to −∞."""
+        first = self.layout[0][0]
+        return first.edges[0] if first.position is None else self.arithmetic.zeros(())[()]
+
     @cached_property
     def narrowest(self) -> Array:
         return finest_cells(self.evolution.table)
@@ -122,6 +128,8 @@ class Stage:
         length = np.where(
             length == 0, min(width, 1.0), np.minimum(length, width / 4 if pointwise else np.inf)
         )
+        if np.isfinite(width):  # the table's own rounding
+            length = np.maximum(length, 10 * self.arithmetic.eps / self.accuracy * width)
         return self.evolution.solve(t, x, length, method, start)
 
     def piece_of(self, x: Array) -> Array:

@@ -244,10 +244,17 @@ class _Tabulator:
             share = ((y - middle[interval, None]) / np.diff(middle)[interval, None])[..., None]
             return y[..., None] + bends[interval, None] * (1 - share) + bends[interval + 1, None] * share
 
+        # Where an interval closes, rounding decides on which side of its curves a point falls, and it has no weight.
+        openness = np.maximum(np.diff(sides, axis=0) / np.diff(middle)[:, None], self.arithmetic.array(1e-30))
+
+        def sample(interval: Array, y: Array) -> Array:
+            values = judged(column.fields(position(interval, y)))
+            return values if straight else values * openness[interval, None, None]
+
         edges = np.unique(np.concatenate([middle, region.panels.lo]))
         start = edges[:-1], edges[1:], np.searchsorted(middle[1:-1], edges[:-1], side="right")
         found = subdivide(
-            lambda interval, y: judged(column.fields(position(interval, y))),
+            sample,
             start,
             self.basis,
             lambda size, width: np.inf if slack == np.inf else slack * tolerance(size, width),
@@ -259,7 +266,7 @@ class _Tabulator:
         ends = np.broadcast_to(
             position(found.tag, np.stack([found.lo, found.hi], axis=1)), (len(found.lo), 2, len(bare))
         )[..., :-2]
-        values = found.values[:, :, :-1, :-2].copy()
+        values = found.values[:, :, :-1, :-2] / (1 if straight else openness[found.tag, None, None, :-2])
         values[:, :, 0] += bare[:-2]
         begins = hard[found.tag] & (found.lo == middle[found.tag])
         return Cells(

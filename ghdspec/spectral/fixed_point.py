@@ -42,35 +42,32 @@ class _Steps:
             if isinstance(value, np.ndarray):
                 setattr(self, name, value[rows])
 
-    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
-        """The step from the current W. `fresh` is False where the last step was not taken in full."""
+    def propose(self, residual: Array, slopes: Array, moved: Array) -> Array:
+        """The step from the current W, which differs by `moved` from the one before."""
         return residual
 
 
 class _Anderson(_Steps):
-    decrease = -1.0  # its residual does not fall monotonically
+    decrease = 0.0  # its residual does not fall monotonically
 
     def __init__(self) -> None:
         self.calls = 0
-        self.step: Array = None
 
-    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+    def propose(self, residual: Array, slopes: Array, moved: Array) -> Array:
         if self.calls == 1:
             self.changes, self.moves = np.zeros((2, len(residual), _MEMORY, residual.shape[1]))
         step = residual
         if self.calls:
             change = residual - self.residual
-            scale = (fresh / (np.sqrt(np.einsum("ij,ij->i", change, change)) + 1e-300))[:, None]
+            scale = (1 / (np.sqrt(np.einsum("ij,ij->i", change, change)) + 1e-300))[:, None]
             slot, used = (self.calls - 1) % _MEMORY, min(self.calls, _MEMORY)
-            self.changes[:, slot], self.moves[:, slot] = change * scale, (self.step + change) * scale
-            self.changes[~fresh] = self.moves[~fresh] = 0
+            self.changes[:, slot], self.moves[:, slot] = change * scale, (moved + change) * scale
             changes = self.changes[:, :used]
             gram = changes @ changes.transpose(0, 2, 1) + 1e-11 * np.eye(used)
             mixing = np.linalg.solve(gram, changes @ residual[..., None])
             step = residual - (mixing.transpose(0, 2, 1) @ self.moves[:, :used])[:, 0]
         self.calls += 1
         self.residual: Array = residual
-        self.step = step
         return step
 
 
@@ -79,7 +76,7 @@ class _Newton(_Steps):
         self.operator = operator
         self.slopes: Array = None
 
-    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+    def propose(self, residual: Array, slopes: Array, moved: Array) -> Array:
         if self.slopes is None:
             self.slopes, self.jacobian = slopes.copy(), self.operator.jacobian(slopes)
         stale = np.abs(slopes - self.slopes).sum(axis=1) > 1e-4 * np.abs(slopes).sum(axis=1)
@@ -94,7 +91,7 @@ class _Refinement(_Steps):
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
 
-    def propose(self, residual: Array, slopes: Array, fresh: Array) -> Array:
+    def propose(self, residual: Array, slopes: Array, moved: Array) -> Array:
         pushed = solve_linear(self.operator, slopes * residual, slopes, 1e-13, lambda row: "in a Newton step")
         return residual + pushed.image
 
@@ -140,7 +137,7 @@ def iterate(
         done = size <= noise
         if idle.max() >= 3:
             noise = np.maximum(noise, arithmetic.eps * operator.bound(moments))
-            done |= (idle >= 3) & (size <= np.maximum(300 * noise, goal[rows] / 3))
+            done |= (idle >= 3) & (size <= np.maximum(300 * noise, 30 * goal[rows]))
         done &= size < np.inf
         if (near := np.flatnonzero((size <= goal[rows]) & ~done)).size:
             rate = np.clip(operator.rounded(slopes[near]).max(axis=1), 0, 0.997)
@@ -166,9 +163,7 @@ def iterate(
             steps = _choose(method, operator, stiff)
         values = search.advance(steps, values, residual, slopes, size, operator)
     worst = int(idle.argmax())
-    raise ConvergenceError(
-        _failure(method, describe(rows[worst]), iteration, least[worst], slopes[worst], operator)
-    )
+    raise ConvergenceError(_failure(method, describe(rows[worst]), iteration, least[worst], idle[worst] > 60))
 
 
 class _LineSearch(_Steps):
@@ -179,6 +174,7 @@ class _LineSearch(_Steps):
         self.size, self.share = np.full(count, np.inf), np.ones(count)
         self.start: Array = None
         self.residual: Array = None
+        self.moved: Array = None
         self.step: Array = None
 
     def advance(
@@ -193,25 +189,28 @@ class _LineSearch(_Steps):
             back &= (self.share > 1e-3) | (size == np.inf)
         if (lost := size == np.inf).any():
             residual, slopes = np.where(lost[:, None], 0, residual), np.where(lost[:, None], 0, slopes)
-        step = steps.propose(residual, slopes, (self.share == 1) & ~back)
+        step = steps.propose(residual, slopes, self.moved)
         if back.any():
             values, residual, step, size = values.copy(), residual.copy(), step.copy(), size.copy()
             values[back], residual[back], size[back] = self.start[back], self.residual[back], self.size[back]
             step[back] = self.step[back] / 2
         self.start, self.residual, self.size, self.step = values, residual, size, step
+        self.moved = np.where(back[:, None], -step, step) if back.any() else step
         self.share = np.where(back, self.share / 2, 1.0)
         return values + operator.arithmetic.array(step)
 
 
-def _failure(method: str, place: str, steps: int, residual: float, slopes: Array, operator: Operator) -> str:
+def _failure(method: str, place: str, steps: int, residual: float, stuck: bool) -> str:
     message = (
         f"The iteration ({method}) stopped {place} with a residual of {residual:.1e} after {steps} steps."
     )
     if method == "plain":
-        norm = np.abs(operator.rounded(slopes[None])).max()
+        cause = (
+            "exceeds 1, as for hard rods packed beyond 1/2, so it diverges" if stuck else "is too close to 1"
+        )
         return (
-            f"{message} Plain iteration converges only where the map contracts, and here the norm of Tn is "
-            f'{norm:.3g}, so it diverges or crawls although a solution may exist. Use method="auto" or "newton".'
+            f"{message} Plain iteration needs a contraction, but here the rate of Tn {cause}. "
+            'A solution may still exist: use method="auto" or "newton".'
         )
     remedy = "Loosen tol" if method == "auto" else 'Use method="auto", loosen tol'
     return (

@@ -28,9 +28,22 @@ class Operator:
         return self._multiply(moments)
 
     @cached_property
+    def _transposed(self) -> "Operator | None":
+        symmetric = np.array_equal(self.matrix, self.matrix.T)
+        return None if symmetric else Operator(self.matrix.T, self.envelope, self.arithmetic)
+
+    @property
+    def transposed(self) -> "Operator":
+        return self._transposed or self
+
+    @cached_property
+    def _rounded(self) -> "Operator":
+        return Operator(approx(self.matrix), self.envelope, DOUBLE)
+
+    @property
     def rounded(self) -> "Operator":
         """The same operator in float64."""
-        return self if self.arithmetic is DOUBLE else Operator(approx(self.matrix), self.envelope, DOUBLE)
+        return self if self.arithmetic is DOUBLE else self._rounded
 
     @cached_property
     def _column_sizes(self) -> Array:

@@ -69,10 +69,8 @@ class Domain:
         if self._coarse is None or species >= self._coarse[0].gas.count:
             return np.zeros((1, 1))
         grid, moments = self._coarse[0].grid, self._coarse[1]
-        rows = self.gas.kernel(
-            np.full(len(rapidity), species), self._tame(rapidity), grid.node_component, grid.nodes
-        )
-        return self.gas.signs[species] * moments @ rows.T
+        targets = np.full(len(rapidity), species), self._tame(rapidity)
+        return moments @ self.gas.kernel(grid.node_component, grid.nodes, *targets)
 
     def stand_in(self, species: int, y: Array, rapidity: Array) -> Array:
         """A function about as smooth in λ as ρ is."""
@@ -112,6 +110,7 @@ class Domain:
         )
         self.width = float(profile.max() / survey.peak)
         self.rho_peak = self.source.expected_peak(survey.peak, self.slope)
+        self.n_peak = 1.0
         for _ in range(8):
             envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
             breaks = survey.breaks(lam, envelope.ranges.min(), envelope.ranges.max(), DOUBLE)
@@ -207,7 +206,10 @@ def combined_envelope(
             ]
         density = np.minimum(values, 1) * main.rho_peak
         occupation = np.nan_to_num(density / gas.p(species, samples, checked=False), nan=0, posinf=0)
-        weight = np.maximum(density / main.slope, np.minimum(occupation, 1) * min(1, 1e5 * threshold))
+        weight = np.maximum(
+            density / max(main.slope, main.rho_peak / max(1, main.n_peak)),
+            np.minimum(occupation, 1) * min(1, 1e5 * threshold),
+        )
         importance[species] = np.maximum(weight[1:], weight[:-1])
     # The margin differs between thresholds and sides, so two grids share no cut and no edge is a point of symmetry.
     ranges += np.diff(ranges) * np.array([-1, 1.3]) * (0.004 + 0.0004 * min(-np.log10(threshold), 20))

@@ -1,4 +1,4 @@
-"""Generalised Gibbs states, from the Yang-Yang equation ε = w − T L(ε)."""
+"""Generalised Gibbs states, from the Yang-Yang equation ε = w − Tᵀ L(ε)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +21,7 @@ _SHARP = 100  # below a driving term of minus this, the Fermi edge is tracked li
 
 
 class Gibbs(Source):
-    """The driving term w(x, λ) is given. The second smooth function is σ(w − ε)."""
+    """The driving term w(x, λ) is given. The second smooth function is w − ε."""
 
     smooth_count = 2
     sharp = False
@@ -49,7 +49,7 @@ class Gibbs(Source):
     def _energy(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
     ) -> Array:
-        return self.driving(gas, species, y, rapidity) - gas.signed(species, smooth[1])
+        return self.driving(gas, species, y, rapidity) - smooth[1]
 
     def levels(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
@@ -78,7 +78,7 @@ class Gibbs(Source):
 
     def shift_moments(self, local: LocalState) -> Array:
         mesh, (_, pressure) = self.fitted(local.medium, local.x, [None, local.smooth[1]])
-        return mesh.moments(local.gas.signed(mesh.component, pressure))
+        return mesh.moments(pressure)
 
     def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
         for species in range(gas.count):
@@ -99,13 +99,13 @@ class Gibbs(Source):
         if classical.any():
             w = self.driving(gas.using(DOUBLE), grid.node_component, approx(y)[:, None], approx(grid.nodes))
             start[:, classical] = np.minimum(w[:, classical].min(axis=1, keepdims=True), 0)
-        return gas.signed(grid.node_component, gas.arithmetic.array(start))
+        return gas.arithmetic.array(start)
 
     def settle(self, medium: Medium, y: Array) -> LocalState:
         def solve(points: Array, guess: Array) -> Array:
             def evaluate(rows: Array, shift: Array) -> tuple[Array, Array]:
                 mesh, (n, pressure) = self.fitted(medium, y[points[rows]], [None, shift])
-                return mesh.moments(medium.gas.signed(mesh.component, pressure)), mesh.moments(n)
+                return mesh.moments(pressure), mesh.moments(n)
 
             start = self._start(medium, y[points]) if guess is None else guess
             where = describe_point(y[points] * 0, y[points])
@@ -113,7 +113,7 @@ class Gibbs(Source):
             return iterate(
                 evaluate,
                 start,
-                medium.operator,
+                medium.operator.transposed,
                 goal,
                 lambda row: f"on the Yang-Yang equation {where(row)}",
                 costly=not medium.uniform,

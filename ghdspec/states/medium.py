@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, Array, approx
 from ..models import Dispersion
-from ..spectral.adaptive import Tolerance, subdivide
-from ..spectral.basis import gauss
+from ..spectral.adaptive import Panels, Tolerance, subdivide
+from ..spectral.basis import Basis, gauss
 from ..spectral.grid import Grid
 from ..spectral.mesh import Mesh, PlainMesh
 from ..spectral.operator import Operator
@@ -96,20 +96,20 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
         )
 
     # Convergence is geometric, so lower orders in float64 tell which panels will do for long numbers.
-    digits = min(-np.log10(accuracy), 12) if gas.arithmetic.digits else -np.log10(accuracy)
-    judge = gauss(round(order * digits / -np.log10(accuracy)), DOUBLE)
-    sample = _roughness(gas.using(DOUBLE), envelope, digits / -np.log10(accuracy))
-    accuracy, asked = 10.0**-digits, accuracy
-    panels = subdivide(
-        sample,
-        (envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)),
-        judge,
-        lambda size, width: np.where(
-            np.arange(size.shape[2]) < 2, accuracy * size, min(_KERNEL_SLACK * accuracy, 3e-3)
-        ),
-        limit=limit // order,
-        complaint=complaint,
-    )
+    power = min(1, -12 / np.log10(accuracy)) if gas.arithmetic.digits else 1
+    judge, judged = gauss(round(order * power), DOUBLE), accuracy**power
+    sample = _roughness(gas.using(DOUBLE), envelope, power, judged)
+
+    def resolve(start: tuple[Array, Array, Array], allowed: float, nodes: int) -> Panels:
+        return subdivide(
+            sample, start, judge, lambda size, width: allowed, limit=nodes // order, complaint=complaint
+        )
+
+    panels = resolve((envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)), judged, 2 * limit)
+    if len(panels.lo) > 20:
+        panels = resolve(_evened(panels, judge, judged), 4 * judged, 2 * limit)
+    if len(panels.lo) * order > limit:
+        raise ConvergenceError(complaint(float(np.median(panels.lo))))
     lo, hi = gas.arithmetic.array(panels.lo), gas.arithmetic.array(panels.hi)
     first = np.flatnonzero(np.diff(panels.tag, prepend=-1))
     lo[first], hi[np.roll(first, -1) - 1] = ends[:, 0], ends[:, 1]
@@ -118,35 +118,60 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     holds = (panels.lo[:, None] < places) & (places < panels.hi[:, None])
     hidden = (holds & ((panels.hi - panels.lo)[:, None] > 2 * scales)).any(axis=0)
     strips = grid.split(np.concatenate([gas.arithmetic.array(places[hidden]), breaks]))
-    return Medium(gas, grid, strips, envelope, asked)
+    return Medium(gas, grid, strips, envelope, accuracy)
 
 
-def _roughness(gas: Dispersion, envelope: Envelope, power: float) -> Callable[[Array, Array], Array]:
-    """Samples P′, E′, and the kernel to the places where the state has its mass, weighted by that mass."""
+def _roughness(
+    gas: Dispersion, envelope: Envelope, power: float, accuracy: float
+) -> Callable[[Array, Array], Array]:
+    """Samples P′, E′ and the kernel, each weighted so that it must be resolved to `accuracy`.
+
+    The kernel is taken to the panel's own middle and to the places where the state has its mass.
+    """
     bins = max(2, min(24, 72 // gas.count))
     middles = (envelope.samples[1:] + envelope.samples[:-1]) / 2
-    masses = np.minimum(envelope.importance, 1e3) * np.diff(envelope.samples)
+    masses = envelope.importance * np.diff(envelope.samples)
     shares = (np.arange(bins) + 0.5) / bins
     probes = np.concatenate([middles[np.searchsorted(m, shares * m[-1])] for m in masses.cumsum(axis=1)])
     probe_species = np.repeat(np.arange(gas.count), bins)
     probe_mass = (masses.sum(axis=1)[probe_species] / bins) ** power
-    partners = np.arange(gas.count) if gas.count <= 8 else None
 
     def sample(species: Array, points: Array) -> Array:
-        distant = gas.kernel(np.repeat(species, points.shape[1]), points.ravel(), probe_species, probes)
-        distant = distant.reshape(*points.shape, -1)
-        own_mass = envelope.mass(species, points[:, -2], points[:, -1]) ** power
-        own = np.zeros((*points.shape, 1 if partners is None else gas.count))
+        flat, lo, hi = (np.repeat(species, points.shape[1]), points.ravel()), points[:, -2], points[:, -1]
+        own_mass = envelope.mass(species, lo, hi)
+        distant = [gas.kernel(*flat, probe_species, probes)]
+        distant += [] if gas.symmetric else [gas.kernel(probe_species, probes, *flat).T]
+        weight = np.maximum(probe_mass, own_mass[:, None] ** power)[:, None]
+        own = np.zeros((*points.shape, gas.count if gas.count <= 8 else 1, 2))
         for i in np.unique(species):
             rows = points[species == i]
-            for column, k in enumerate([i] if partners is None else partners):
-                own[species == i, :, column] = gas.kernel_of(i, k)(
-                    DOUBLE, rows, rows[:, rows.shape[1] // 2 - 1, None]
-                )
+            middle = rows[:, rows.shape[1] // 2 - 1, None]
+            for column, k in enumerate(range(gas.count) if gas.count <= 8 else [i]):
+                own[species == i, :, column, 0] = gas.kernel_of(i, k)(DOUBLE, rows, middle)
+                if not gas.symmetric:
+                    own[species == i, :, column, 1] = gas.kernel_of(k, i)(DOUBLE, middle, rows)
+        own = own.reshape(*points.shape, -1) * own_mass[:, None, None] ** power / (2 * np.pi)
+        kernel = np.concatenate(
+            [own, *(part.reshape(*points.shape, -1) * weight for part in distant)], axis=-1
+        )
         slopes = np.stack([slope(species[:, None], points) for slope in (gas.p, gas.e)], axis=-1)
-        weight = np.maximum(probe_mass, own_mass[:, None])[:, None]
-        return np.concatenate(
-            [slopes, distant * weight, own * own_mass[:, None, None] / (2 * np.pi)], axis=-1
-        )[:, :, None]
+        relevance = np.clip((100 * own_mass / masses.sum()) ** power, min(1, 1e5 * accuracy), 1)
+        slopes = slopes * relevance[:, None, None] / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300)
+        return np.concatenate([slopes, kernel / min(_KERNEL_SLACK, 3e-3 / accuracy)], axis=-1)[:, :, None]
 
     return sample
+
+
+def _evened(panels: Panels, basis: Basis, accuracy: float) -> tuple[Array, Array, Array]:
+    """Bisection leaves panels up to twice too narrow. This spreads the error evenly over fewer."""
+    excess = basis.tail(np.moveaxis(panels.values, 1, 0)).max(axis=(1, 2)) / accuracy
+    needed = np.clip(1.04 * excess ** (1 / basis.order), 0.55, 1)
+    parts = []
+    for tag in np.unique(panels.tag):
+        own = panels.tag == tag
+        counted = np.concatenate([[0], np.cumsum(needed[own])])
+        marks = np.linspace(0, counted[-1], int(np.ceil(counted[-1])) + 1)
+        edges = np.interp(marks, counted, np.append(panels.lo[own], panels.hi[own][-1]))
+        parts.append((edges[:-1], edges[1:], np.full(len(edges) - 1, tag)))
+    lo, hi, tags = map(np.concatenate, zip(*parts, strict=True))
+    return lo, hi, tags

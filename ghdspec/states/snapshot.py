@@ -78,24 +78,22 @@ class Snapshot:
     def n_moments(self) -> Array:
         return self.mesh.moments(self.n)
 
-    def push(self, source: Array) -> Array:
-        """(1 − Tn)⁻¹ T f on the shared grid, from the moments of f."""
+    def push(self, source: Array, transposed: bool = False) -> Array:
+        """(1 − Tn)⁻¹ T f on the shared grid, from the moments of f; or the same with Tᵀ."""
+        operator = self.medium.operator.transposed if transposed else self.medium.operator
 
         def solve(rows: Any, guess: Array) -> FixedPoint:
             describe = describe_point(self.t[rows], self.x[rows])
             accuracy = self.medium.accuracy / 10
-            return solve_linear(
-                self.medium.operator, source[rows], self.n_moments[rows], accuracy, describe, guess
-            )
+            return solve_linear(operator, source[rows], self.n_moments[rows], accuracy, describe, guess)
 
         guess = guess_from_neighbours(self.t, self.x, lambda rows, guess: solve(rows, guess).image)
         return solve(slice(None), guess).image
 
-    def dress(self, bare: Bare) -> Dressed:
-        """Dressing with the signed operator. A charge h is dressed as σh, and the result is σh^dr."""
-        return Dressed(
-            bare, self.push(self.mesh.moments(self.n * bare(self.mesh.component, self.mesh.nodes)))
-        )
+    def dress(self, bare: Bare, transposed: bool = False) -> Dressed:
+        """Derivatives such as σP′ are dressed with T, and charges with Tᵀ."""
+        source = self.mesh.moments(self.n * bare(self.mesh.component, self.mesh.nodes))
+        return Dressed(bare, self.push(source, transposed))
 
     @cached_property
     def spacing(self) -> Dressed:

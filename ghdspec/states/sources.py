@@ -111,7 +111,7 @@ class Source:
         return outline
 
     def shift_moments(self, local: "LocalState") -> Array | None:
-        """The moments whose image under T is the shift in the outline, if it has one."""
+        """The moments whose image under Tᵀ is the shift in the outline, if it has one."""
         return None
 
     def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
