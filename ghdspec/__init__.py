@@ -17,6 +17,7 @@ from .interface.measured import from_samples, read_state
 from .interface.solution import Solution, load, solve
 from .models import XXZ, HardRods, LiebLiniger, Model, SinhGordon
 from .states import State, from_occupation, from_rho, gge, ground_state, partition, thermal, vacuum
+from .verification.model_check import check
 from .version import __version__
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "State",
     "__version__",
     "characteristic",
+    "check",
     "contraction",
     "correlation",
     "correlation_jump",

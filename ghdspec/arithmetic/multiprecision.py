@@ -6,9 +6,8 @@ faster than mpmath's own type. The global mpmath precision is never touched.
 """
 
 import decimal
-import importlib.util
 import math
-import os
+import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from functools import lru_cache
@@ -19,20 +18,17 @@ import numpy as np
 import sympy
 from mpmath import libmp
 
+from .accelerators import installed
 from .base import Arithmetic, Array
 from .limbs import LimbMatrix
 
 GUARD_DIGITS = 10
-
-
-def accelerator(name: str) -> bool:
-    """Whether an optional package is installed and not switched off by GHDSPEC_PLAIN=1."""
-    return os.environ.get("GHDSPEC_PLAIN", "0") == "0" and importlib.util.find_spec(name) is not None
+_MPMATH_LOCK = threading.Lock()
 
 
 def multiprecision(digits: int) -> Arithmetic:
     """An arithmetic in which results good to `digits` digits can be computed."""
-    return _arithmetic(digits, accelerator("gmpy2"))
+    return _arithmetic(digits, installed("gmpy2"))
 
 
 @lru_cache
@@ -53,6 +49,8 @@ class _Decimals(Arithmetic):
         self._mpmath.prec = self.bits
         with self.context():
             self.pi = self.constant(sympy.pi)
+            self._negligible = self._number("1e-100000")
+        self._powers: dict[int, Any] = {}
 
     def __reduce__(self) -> Any:
         return _arithmetic, (self.digits, isinstance(self, _Mpfr))
@@ -84,26 +82,51 @@ class _Decimals(Arithmetic):
         return self._number(float(value) if value.is_infinite else str(value.evalf(self.places + 3)))
 
     def _to_mpmath(self, value: Any) -> Any:
-        if not math.isfinite(value) or float(value) == 0:
+        if value * 0 != 0:
             return libmp.from_float(float(value))
+        if abs(value) < self._negligible:
+            return libmp.fzero
         return libmp.from_rational(*map(int, value.as_integer_ratio()), self.bits, "n")
 
     def _from_mpmath(self, value: Any) -> Any:
         if not hasattr(value, "_mpf_"):
             return self._number("nan")
-        negative, mantissa, exponent, _ = value._mpf_
-        if not mantissa:
-            return self._number(float(value))
-        return self._number(-int(mantissa) if negative else int(mantissa)) * self._number(2) ** int(exponent)
+        return self._from_parts(value._mpf_) if value._mpf_[1] else self._number(float(value))
+
+    def _from_parts(self, parts: tuple[int, int, int, int]) -> Any:
+        negative, mantissa, exponent, _ = parts
+        if exponent not in self._powers:
+            self._powers[exponent] = self._number(2) ** int(exponent)
+        return self._powers[exponent] * (-int(mantissa) if negative else int(mantissa))
 
     def _function(self, name: str) -> Callable[..., Any]:
-        if name in ("sqrt", "exp"):
-            return lambda value: getattr(decimal.Decimal(value), name)()
-        return self._mpmath_function(name)
+        if name == "sqrt":
+            return lambda value: decimal.Decimal(value).sqrt()
+        general = self._mpmath_function(name)
+        if name not in ("exp", "log"):
+            return general
+        # The two functions that thermal states call millions of times go through fixed-point numbers.
+        point, raw = self.bits + 40, getattr(libmp, f"mpf_{name}")
+        scale, (low, high) = (
+            self._number(2**point),
+            map(self._number, (-1e4, 1e4) if name == "exp" else (1e-9, 1e9)),
+        )
+
+        def function(value: Any) -> Any:
+            if not low < value < high:
+                return general(value)
+            return self._from_parts(raw(libmp.from_man_exp(int(value * scale), -point), self.bits))
+
+        return function
 
     def _mpmath_function(self, name: str) -> Callable[..., Any]:
         function, make = getattr(self._mpmath, name), self._mpmath.make_mpf
-        return lambda *values: self._from_mpmath(function(*(make(self._to_mpmath(v)) for v in values)))
+
+        def locked(*values: Any) -> Any:
+            with _MPMATH_LOCK:  # its functions change the context's precision while they run
+                return self._from_mpmath(function(*(make(self._to_mpmath(value)) for value in values)))
+
+        return locked
 
     def apply(self, name: str, *arguments: Array) -> Array:
         return np.asarray(np.frompyfunc(self._function(name), len(arguments), 1)(*arguments), dtype=object)

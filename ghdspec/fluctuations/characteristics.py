@@ -6,6 +6,7 @@ from ..arithmetic import Array, approx
 from ..errors import ConvergenceError
 from ..quadrature.evolution import Evolved
 from ..quadrature.ladder import Estimate, points_in_block
+from ..quadrature.place import look_up_at
 from ..quadrature.stage import Stage
 from ..spectral.sites import Sites
 
@@ -19,7 +20,7 @@ def one_site_each(stage: Stage, species: Array, rapidity: Array) -> Sites:
 
 def initial_label(stage: Stage, sites: Sites, x0: Array) -> Array:
     table = stage.evolution.table
-    return table.place_at(sites.component, sites.wide_nodes, sites.each(x0), by_position=True).integral(
+    return look_up_at(table, sites.component, sites.wide_nodes, sites.each(x0), by_position=True).integral(
         table.label
     )
 

@@ -98,7 +98,10 @@ def _maxima(series: Array, group: Array, count: int, arithmetic: Any) -> Array:
 
 
 class Bound:
-    """q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π. It depends on the state only."""
+    """q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π. It depends on the state only.
+
+    For a state that never becomes uniform, t sets the windows in x, and the result must not depend on them.
+    """
 
     what = "Banach's bound"
 

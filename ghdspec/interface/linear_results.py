@@ -158,7 +158,7 @@ class Contraction(_Result):
     @cached_property
     def bound(self) -> Any:
         """Banach's constant q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π, which bounds every step's factor."""
-        return self._request.finish(self._request.run(Bound(), self._request.points(t=0)))
+        return self._request.finish(self._request.run(Bound(), self._request.points(t=1)))
 
     @cached_property
     def errors(self) -> Any:

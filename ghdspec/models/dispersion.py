@@ -95,13 +95,13 @@ class Dispersion:
                     matrix[np.ix_(part, column)] = values * factor
         return matrix
 
-    def law(self, name: str, species: Any, values: Array) -> Array:
+    def law(self, name: str, species: Any, *values: Array) -> Array:
         """One of the functions in `Statistics`, for each value's own species."""
         kinds = list(dict.fromkeys(self.statistics))
-        result = getattr(kinds[0], name)(self.arithmetic, values)
+        result = getattr(kinds[0], name)(self.arithmetic, *values)
         for kind in kinds[1:]:
             chosen = np.array([own is kind for own in self.statistics])[species]
-            result = np.where(chosen, getattr(kind, name)(self.arithmetic, values), result)
+            result = np.where(chosen, getattr(kind, name)(self.arithmetic, *values), result)
         return result
 
     def __getstate__(self) -> dict[str, Any]:

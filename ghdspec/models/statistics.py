@@ -14,7 +14,8 @@ Law = Callable[[Arithmetic, Array], Array]
 class Statistics:
     """n = -dL/dε for the `pressure` L(ε); s = -γ(n) is the `entropy` and 1/γ″(n) the `variance`."""
 
-    pressure: Law
+    pressure: Callable[[Arithmetic, Array, Array], Array]
+    """It takes n as well as ε, which saves an exponential."""
     occupation: Law
     entropy: Law
     variance: Law
@@ -26,8 +27,13 @@ def _x_log_x(a: Arithmetic, value: Array) -> Array:
     return value * a.apply("log", np.where(value > 0, value, a.array(1)))
 
 
-def _fermi_pressure(a: Arithmetic, energy: Array) -> Array:
-    return np.where(energy < 0, -energy, a.zeros(())) + a.apply("log1p", a.apply("exp", -np.abs(energy)))
+def _shifted_log(a: Arithmetic, value: Array) -> Array:
+    """(1 + value) ln(1 + value), which in a dilute gas is still as large as n."""
+    return (1 + value) * a.apply("log1p", np.where(value > -1, value, a.array(0)))
+
+
+def _fermi_pressure(a: Arithmetic, energy: Array, n: Array) -> Array:
+    return np.maximum(-energy, a.zeros(())) - a.apply("log", np.maximum(n, 1 - n))
 
 
 def _fermi_occupation(a: Arithmetic, energy: Array) -> Array:
@@ -39,25 +45,25 @@ STATISTICS = {
     "fermion": Statistics(
         _fermi_pressure,
         _fermi_occupation,
-        entropy=lambda a, n: -_x_log_x(a, n) - _x_log_x(a, 1 - n),
+        entropy=lambda a, n: -_x_log_x(a, n) - _shifted_log(a, -n),
         variance=lambda a, n: n * (1 - n),
         largest=1,
     ),
     "boson": Statistics(
-        pressure=lambda a, energy: -a.apply("log1p", -a.apply("exp", -energy)),
+        pressure=lambda a, energy, n: a.apply("log", 1 + n),
         occupation=lambda a, energy: 1 / a.apply("expm1", energy),
-        entropy=lambda a, n: _x_log_x(a, 1 + n) - _x_log_x(a, n),
+        entropy=lambda a, n: _shifted_log(a, n) - _x_log_x(a, n),
         variance=lambda a, n: n * (1 + n),
         needs_positive_energy=True,
     ),
     "classical": Statistics(
-        pressure=lambda a, energy: a.apply("exp", -energy),
+        pressure=lambda a, energy, n: n,
         occupation=lambda a, energy: a.apply("exp", -energy),
         entropy=lambda a, n: n - _x_log_x(a, n),
         variance=lambda a, n: n,
     ),
     "radiative": Statistics(
-        pressure=lambda a, energy: -a.apply("log", energy),
+        pressure=lambda a, energy, n: a.apply("log", n),
         occupation=lambda a, energy: 1 / energy,
         entropy=lambda a, n: 1 + a.apply("log", n),
         variance=lambda a, n: n * n,

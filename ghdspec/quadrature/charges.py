@@ -6,11 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array
+from ..errors import InputError
 from ..formulas import SpeciesFormula, lam
 from ..formulas.landmarks import centres
 from ..models import Dispersion, Model
 from ..states.axis import Axis, switch_zeros
 from ..states.snapshot import Dressed, Snapshot
+from .stage import Stage
 
 AnySnapshot = TypeVar("AnySnapshot", bound=Snapshot)
 
@@ -40,6 +42,14 @@ class Charge:
         """The h^dr for which δq = ∫ h^dr ρ_s δn dλ."""
         return state.dress(partial(self, state.gas), transposed=True)
 
+    def _refuse_singularity(self, axis: Axis, values: Array) -> None:
+        for centre, points in axis.ladders:
+            size = np.abs(values[np.searchsorted(axis.samples, points[:8]).clip(0, len(values) - 1)])
+            if len(size) == 8 and size[0] > 1.02 * size[-1] and size[0] > np.median(np.abs(values)) > 0:
+                raise InputError(
+                    f"{self.what} grows without bound near lam = {centre:.6g}. Use a bounded function."
+                )
+
     def resolved_in(self, state: AnySnapshot) -> AnySnapshot:
         """The state on a mesh that resolves h too."""
         if self.smooth:
@@ -54,6 +64,7 @@ class Charge:
                 [np.linspace(ranges.min(), ranges.max(), 1024)],
             )
             values = np.nan_to_num(formula.unchecked(DOUBLE, axis.samples))[:, None]
+            self._refuse_singularity(axis, values[:, 0])
             cuts.append(gas.arithmetic.array(axis.seeds(values)[:, 0]))
             cuts += [
                 switch_zeros(switch, lam, axis.samples, gas.count, gas.arithmetic)
@@ -64,6 +75,33 @@ class Charge:
             np.unique(np.concatenate(cuts)),
             self.what,
         )
+
+
+def weighted_range(charges: tuple[Charge, ...], stage: Stage, tol: float) -> tuple[float, float] | None:
+    """The rapidities that matter to ∫ |h g …| ρ dλ, if the charges give weight to tails beyond the stage's grid."""
+    if not any(formula.depends_on(lam) for charge in charges for formula in charge.formula.formulas):
+        return None
+    lo, hi, needed = stage.envelope.ranges.min(), stage.envelope.ranges.max(), []
+    for domain in stage.filled:
+        outer = np.linspace(1, 6, 100)[:, None] * (hi - lo) * [-0.5, 0.5] + (lo + hi) / 2
+        samples = np.unique(np.clip(np.append(domain.survey.lam.samples, outer), *domain.gas.limits))
+        size = domain.size(0, samples)
+        weight = np.prod(
+            [np.abs(charge.formula(DOUBLE, 0, samples, checked=False)) for charge in charges], axis=0
+        )
+        mass = np.where(size > 0, np.nan_to_num(weight, nan=0, posinf=np.inf) * size, 0) * np.gradient(
+            samples
+        )
+        if not mass[(samples < lo) | (samples > hi)].sum() > 3 * tol * mass.sum() and np.isfinite(mass.sum()):
+            continue
+        inside = np.flatnonzero(mass > 1e-4 * tol * mass.max())
+        beyond = np.clip(inside[[0, -1]] + [-1, 1], 0, len(samples) - 1) if len(inside) else []
+        if not len(inside) or (np.isinf(domain.gas.limits) & (beyond == inside[[0, -1]])).any():
+            raise InputError(
+                f"{charges[0].what} grows too fast in lam for this state: its integral with rho diverges. Cut it off."
+            )
+        needed += list(samples[beyond])
+    return (min(needed), max(needed)) if needed else None
 
 
 def _is_low_power(expression: Any) -> bool:

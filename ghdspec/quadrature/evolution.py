@@ -21,7 +21,8 @@ from ..spectral.sites import Sites
 from ..states.medium import Medium
 from ..states.snapshot import Snapshot, Where, describe_point
 from .inverted import InvertedTable, invert, look_up_directly
-from .table import Field, Place, Table
+from .place import Place, look_up, look_up_at, look_up_columns
+from .table import Field, Table
 
 _WORTH_INVERTING = 48  # points in a block
 
@@ -86,15 +87,12 @@ class Evolution:
         """W(0, x) = K(0, x) − P′ (x − anchor) on the shared grid."""
         grid, strips = self.medium.grid, self.table.strips
         strip = strips.locate(grid.node_component, grid.nodes)
-        lagrange = strips.basis.lagrange(strips.local(strip, grid.nodes))[:, None]
-        rows, y = np.arange(len(x) * grid.size), np.repeat(x, grid.size)[:, None]
-        place = self.table.place(
-            np.tile(strip, len(x)), rows, np.tile(lagrange, (len(x), 1, 1)), y, by_position=True
+        rows = strips.rows_at(strip, grid.nodes[:, None]).subset(np.tile(np.arange(grid.size), len(x)))
+        place = look_up(
+            self.table, np.tile(strip, len(x)), rows, np.repeat(x, grid.size)[:, None], by_position=True
         )
-        return (
-            place.integral(self.table.label).reshape(len(x), -1)
-            - (x - self.table.anchor)[:, None] * self._slopes[0]
-        )
+        label = place.integral(self.table.label).reshape(len(x), -1)
+        return label - (x - self.table.anchor)[:, None] * self._slopes[0]
 
     def _split(self, t: Array, x: Array, shift: Array) -> tuple[Mesh, Crossings]:
         """The mesh on whose pieces K stays within one cell."""
@@ -128,17 +126,11 @@ class Evolution:
         return base.split(piece, points), crossings
 
     def place(self, where: Where, label: Array) -> Place:
-        table = self.table
         if isinstance(where, Sites):
-            return table.place_at(where.component, where.wide_nodes, label)
+            return look_up_at(self.table, where.component, where.wide_nodes, label)
         if isinstance(where, PlainMesh):
-            return table.place(
-                np.tile(np.arange(label.shape[1]), len(label)),
-                np.zeros(0, dtype=int),
-                None,
-                label.reshape(-1, 1),
-            )
-        return table.place(where.strip, *where.strip_lagrange, label)
+            return look_up_columns(self.table, label)
+        return look_up(self.table, where.strip, where.strip_rows, label)
 
     def evaluate(self, t: Array, x: Array, shift: Array, many: bool = False) -> tuple["Evolved", Array]:
         """The state that W = `shift` stands for, and the moments of Ñ(K)."""
@@ -236,22 +228,18 @@ class Evolved(Snapshot):
             self.t[owner],
             wide.array(self.x[owner]) - self.table.anchor,
         )
-        lagrange = strips.basis.lagrange(strips.local(mesh.strip[piece, None], points))
         label = free + mesh.spread_to(self.shift, piece, points)
         return Place(
-            self.table, self.place.cell[piece], np.arange(len(piece)), lagrange, label, False
+            self.table, self.place.cell[piece], strips.rows_at(mesh.strip[piece], points), label
         ).occupation
 
     def slope_masses(self) -> list[tuple[Where, Array]]:
         """The measure ∂ₖñ dλ: masses on the mesh, and point masses where n jumps."""
         masses = [(self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)]
         if self.crossings is not None and len(self.crossings.cell):
-            crossings, strips = self.crossings, self.table.strips
-            sites, rows = crossings.sites, np.arange(len(crossings.cell))
-            lagrange = strips.basis.lagrange(strips.local(crossings.strip[:, None], sites.wide_nodes))
-            side = (lagrange[:, 0] * self.table.label.start[crossings.cell]).sum(axis=1, keepdims=True)
-            right, left = (
-                Place(self.table, crossings.cell - k, rows, lagrange, side, False).occupation for k in (0, 1)
-            )
+            crossings, sites = self.crossings, self.crossings.sites
+            rows = self.table.strips.rows_at(crossings.strip, sites.wide_nodes)
+            side = rows(self.table.label.start, crossings.cell)
+            right, left = (Place(self.table, crossings.cell - k, rows, side).occupation for k in (0, 1))
             masses.append((sites, (right - left) * crossings.measure[:, None]))
         return masses

@@ -3,23 +3,23 @@
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array
+from ..arithmetic.accelerators import compiled
 from ..spectral.basis import chebyshev
+from .place import look_up_columns
 from .table import Table
 
 _MOST_ENTRIES = 2_000_000
-_NO_ROWS = np.zeros(0, dtype=int)
 
 
 def look_up_directly(table: Table, label: Array) -> tuple[Array, Array]:
     """Ñ and ñ at labels (points, nodes), for a table with one strip for each node."""
-    strip = np.tile(np.arange(label.shape[1]), len(label))
-    place = table.place(strip, _NO_ROWS, None, label.reshape(-1, 1))
+    place = look_up_columns(table, label)
     return place.integral(table.height).reshape(label.shape), place.occupation.reshape(label.shape)
 
 
 def finest_cells(table: Table) -> Array:
     """For each node of a uniform grid, the width in k of its narrowest cell; infinite in a uniform state."""
-    widths = np.asarray(2 * table.cells.half[:, 0] * table.label.density[:, 0, 0], dtype=float)
+    widths = np.asarray(2 * table.cells.half[:, 0] * table.label.mean[:, 0], dtype=float)
     return np.minimum.reduceat(np.where(table.cells.linear, np.inf, widths), table.first[:-1])
 
 
@@ -32,10 +32,14 @@ class InvertedTable:
     def __init__(self, low: Array, step: Array, steps: int, coefficients: Array) -> None:
         self.low, self.step, self.steps, self.coefficients = low, step, steps, coefficients
         self.offsets = np.arange(len(low)) * (steps + 2)
+        self._by_step = np.ascontiguousarray(coefficients.T).reshape(len(low), steps + 2, -1)
 
     def __call__(self, label: Array) -> tuple[Array, Array]:
         """Ñ and ñ at labels (points, nodes)."""
         height, occupation = np.empty((2, *label.shape))
+        if kernels := compiled(label):
+            kernels.stepwise_polynomials(label, self.low, self.step, self._by_step, height, occupation)
+            return height, occupation
         rows = max(1, 12_000 // label.shape[1])  # so that the temporaries stay in the cache
         for start in range(0, len(label), rows):
             s = (label[start : start + rows] - self.low) / self.step
@@ -73,7 +77,7 @@ def invert(table: Table, accuracy: float) -> InvertedTable | None:
         )
         series = basis.series(occupation, axis=1)
         series[0, [0, -1]], series[1:, [0, -1]] = occupation[[0, -1], order // 2], 0
-        spacing = table.label.density[table.first[:-1], 0, 0]
+        spacing = table.label.mean[table.first[:-1], 0]
         if (np.abs(series[-1]) * spacing).max() <= max(3 * accuracy, 1e-14) * (occupation * spacing).max():
             to_powers = np.array(
                 [np.pad(np.polynomial.chebyshev.cheb2poly(row), (0, order))[:order] for row in np.eye(order)]

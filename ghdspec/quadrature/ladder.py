@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arithmetic import Array, approx
+from ..arithmetic.accelerators import expect_work
 from ..errors import ConvergenceError
 from .execution import run_all
 from .routes import Route
@@ -65,8 +66,10 @@ class Job:
     task: Task
     tol: float
     names: tuple[str, ...]
+    work: float
 
     def __call__(self, route: Route, columns: Sequence[Array]) -> Outcome:
+        expect_work(self.work)
         with self.stages.arithmetic.context():
             return self._climb(route, columns)
 
@@ -115,7 +118,8 @@ class Job:
                     previous = estimate.values
         raise ConvergenceError(
             f"{self._shortfall(columns, pending, reached)} Loosen tol{', or use digits=' * (not self.stages.arithmetic.digits)}. "
-            "If the error is large, the quantity may be singular or jump there: move the point slightly."
+            "If the error is large, the quantity may jump there (move the point slightly), or a charge may weigh "
+            "tails in which the state is below rounding (use digits=)."
         )
 
     def _in_parts(self, stage: Stage, local: bool, columns: list[Array]) -> Estimate:
@@ -150,11 +154,14 @@ def converge(
         size = _prepare(stages, task, route)
         blocks += [(route, part) for part in np.array_split(points, math.ceil(len(points) / size))]
     count, outcome = len(arrays[0]), None
+    # A block holds a fixed number of nodes, and a node of a panel costs about six on a uniform grid.
+    cost = sum(2 if route.ladders[0][0].refinement else 12 for route, _ in blocks) * _NODES_IN_BLOCK
+    work = 0 if settings.digits or len(blocks) < 3 else 2 * cost
 
     def arguments() -> Iterator[tuple[Route, list[Array]]]:
         return ((route, [array[points] for array in arrays]) for route, points in blocks)
 
-    job = Job(stages, task, settings.tol, tuple(columns))
+    job = Job(stages, task, settings.tol, tuple(columns), work)
     for index, part in run_all(job, arguments(), [len(points) for _, points in blocks], settings, task.what):
         if outcome is None:
             values = np.empty((count, *part.values.shape[1:]), dtype=part.values.dtype)

@@ -11,10 +11,11 @@ from ..models import Dispersion
 from ..spectral.sites import Sites
 from ..states.snapshot import Snapshot
 from ..states.state import State
-from .charges import Charge
+from .charges import Charge, weighted_range
 from .evolution import Evolved
 from .execution import blas_limit
 from .ladder import Estimate, Outcome, converge, points_in_block
+from .place import look_up_at
 from .routes import Planner
 from .settings import Settings
 from .stage import Stage, Stages
@@ -46,6 +47,8 @@ class Observable:
     local = True
     pointwise = False
     cover: tuple[float, float] | None = None
+    charges: tuple[Charge, ...] = ()
+    """Their product weighs the integral over λ."""
     method = "auto"
     recall: Recall | None = None
 
@@ -73,9 +76,12 @@ def observe(state: State, observable: Observable, t: Array, x: Array, settings: 
     """An observable at flat arrays of points."""
     stages = Stages.of(state, settings.arithmetic)
     with settings.arithmetic.context(), blas_limit(settings):
-        routes = Planner(stages, settings.tol, t, x, observable.cover).routes(
-            t, x, observable.smooth, observable.local
-        )
+        planner, tails = Planner(stages, settings.tol, t, x, observable.cover), None
+        if observable.charges:
+            stage = stages.unbuilt(planner.panels.ladders[0][0])
+            tails = weighted_range(observable.charges, stage, settings.tol)
+            planner = Planner(stages, settings.tol, t, x, tails) if tails else planner
+        routes = planner.routes(t, x, observable.smooth and not tails, observable.local)
         return converge(stages, observable, routes, settings, t=t, x=x)
 
 
@@ -93,6 +99,7 @@ class Moment(Observable):
 
     def __init__(self, charge: Charge, current: bool, what: str) -> None:
         self.charge, self.current, self.what, self.smooth = charge, current, what, charge.smooth
+        self.charges = (charge,)
 
     def _weight(self, gas: Dispersion, species: Array, rapidity: Array) -> Array:
         velocity = gas.e(species, rapidity) / gas.p(species, rapidity) if self.current else 1
@@ -233,4 +240,4 @@ def _length(stage: Stage, state: Snapshot, sites: Sites) -> Array:
 def _reference(stage: Stage, state: Evolved, sites: Sites) -> tuple[Any, Array]:
     position = stage.height_reference
     target = np.full(sites.nodes.shape, position, dtype=sites.nodes.dtype)
-    return state.table.place_at(sites.component, sites.wide_nodes, target, by_position=True), position
+    return look_up_at(state.table, sites.component, sites.wide_nodes, target, by_position=True), position

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arithmetic import DOUBLE, Array, approx
+from ..arithmetic import Array, approx
 from ..caching import cached_property
 from ..spectral.basis import Basis
 from ..spectral.grid import Grid
-from ..spectral.series import antiderivative, clenshaw, derivative
+from ..spectral.series import antiderivative
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,12 @@ class Cells:
 
 @dataclass(frozen=True)
 class Field:
-    """A function of (x, λ), as series (cells, coefficients, rapidities), with its integral from the anchor."""
+    """A function of (x, λ) with its integral from the anchor."""
 
-    density: Array
+    mean: Array
+    """The value, in a cell where it is uniform."""
     integral: Array
-    """From the left side of the cell, in the cell's coordinate."""
+    """A series (cells, coefficients, rapidities), from the left side of the cell and in its coordinate."""
     start: Array
     """The integral up to the left side of the cell."""
 
@@ -90,7 +91,7 @@ class Table:
             padded = self.arithmetic.zeros((len(self.strips), max(distance.max(), 0) + 1, values.shape[2]))
             padded[self.strip[chosen], distance[chosen]] = totals[chosen]
             start[chosen] = sign * padded.cumsum(axis=1)[self.strip[chosen], distance[chosen] - (sign > 0)]
-        return Field(*(np.ascontiguousarray(np.moveaxis(item, 0, 1)) for item in (series, integral)), start)
+        return Field(series[0].copy(), np.ascontiguousarray(np.moveaxis(integral, 0, 1)), start)
 
     @cached_property
     def side_series(self) -> Array:
@@ -110,12 +111,12 @@ class Table:
     def sides_between(self, strip: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """The pairs (i, cell) for which the cell's left side may have a label between low[i] and high[i]."""
         highest, lowest = self._side_bounds
-        first = self._last_cell(strip, lambda cell: highest[cell] < low) + 1
-        counts = np.maximum(self._last_cell(strip, lambda cell: lowest[cell] <= high) + 1 - first, 0)
+        first = self.last_cell(strip, lambda cell: highest[cell] < low) + 1
+        counts = np.maximum(self.last_cell(strip, lambda cell: lowest[cell] <= high) + 1 - first, 0)
         which = np.repeat(np.arange(len(strip)), counts)
         return which, first[which] + np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
 
-    def _last_cell(self, strip: Array, holds: Any) -> Array:
+    def last_cell(self, strip: Array, holds: Any) -> Array:
         """The last cell of each strip for which holds(cell), or its first."""
         low, high = self.first[strip], self.first[strip + 1] - 1
         for _ in range(int((high - low).max(initial=0)).bit_length()):
@@ -123,144 +124,3 @@ class Table:
             beyond = holds(middle)
             low, high = np.where(beyond, middle, low), np.where(beyond, high, np.maximum(middle - 1, low))
         return low
-
-    def place(
-        self, strip: Array, rows: Array, lagrange: Array, target: Array, by_position: bool = False
-    ) -> "Place":
-        """Looks up labels or positions `target` (pieces, rapidities); those of one piece lie in one cell.
-
-        The rapidities are the strip's nodes, except in the pieces `rows`, where `lagrange` interpolates to them.
-        """
-        sides, middle = self.cells.y if by_position else self.label.start, target.shape[1] // 2
-
-        def passed(cell: Array) -> Array:
-            side = sides[cell, min(middle, sides.shape[1] - 1)]
-            if len(rows):
-                side[rows] = (sides[cell[rows]] * lagrange[:, middle]).sum(axis=1)
-            return side <= target[:, middle]
-
-        return Place(self, self._last_cell(strip, passed), rows, lagrange, target, by_position)
-
-    def place_at(self, species: Array, rapidity: Array, target: Array, by_position: bool = False) -> "Place":
-        """Looks up single points. All arguments have the shape (points, 1)."""
-        strip = self.strips.locate(species[:, 0], rapidity[:, 0])
-        lagrange = self.strips.basis.lagrange(self.strips.local(strip[:, None], rapidity))
-        return self.place(strip, np.arange(len(strip)), lagrange, target, by_position)
-
-
-class Place:
-    """Points of the initial phase space, each at the coordinate `s` of a cell and a distance `beyond` that."""
-
-    def __init__(
-        self, table: Table, cell: Array, rows: Array, lagrange: Array, target: Array, by_position: bool
-    ) -> None:
-        self.table, self.cell, self._shape = table, cell, target.shape
-        self._curved = np.flatnonzero(~table.cells.linear[cell])
-        self._rows, self._lagrange = rows, lagrange
-        slot = np.full(len(cell), -1)
-        slot[rows] = np.arange(len(rows))
-        self._curved_rows = np.flatnonzero(slot[self._curved] >= 0)
-        self._curved_lagrange = lagrange[slot[self._curved[self._curved_rows]]] if len(rows) else None
-        self._densities: dict[int, Array] = {}
-        self._half = self._values(table.cells.half)[self._curved]
-        self.beyond = target - self._values(table.cells.y if by_position else table.label.start)
-        scaled = np.where(self._half > 0, self.beyond[self._curved] / self._half, self._half * 0)
-        if by_position:
-            self._s = self._inside(scaled - 1)
-            self.beyond[self._curved] -= self._half * (self._s + 1)
-        else:
-            integral, density = self._series(table.label.integral), self._series(table.label.density)
-            self._s = self._invert(integral, density, scaled)
-            self._densities[id(table.label)] = self._with_linear(table.label, clenshaw(density, self._s))
-            self.beyond[self._curved] -= self._half * clenshaw(integral, self._s)
-            self.beyond /= self.density(table.label)
-
-    def _inside(self, s: Array) -> Array:
-        one = self.table.arithmetic.array(1)
-        return np.minimum(np.maximum(s, -one), one)
-
-    def _invert(self, integral: Array, density: Array, wanted: Array) -> Array:
-        """Newton's method; in float64 first, which leaves only the last steps to long numbers."""
-        s = np.clip(approx(2 * wanted / integral.sum(axis=0) - 1), -1, 1)
-        for arithmetic in dict.fromkeys((DOUBLE, self.table.arithmetic)):
-            convert = approx if arithmetic is DOUBLE else np.asarray
-            series, slope, goal, s, one = (
-                convert(integral),
-                convert(density),
-                convert(wanted),
-                arithmetic.array(s),
-                arithmetic.array(1),
-            )
-            for _ in range(12 if s.size else 0):
-                s, previous = (
-                    np.minimum(np.maximum(s - (clenshaw(series, s) - goal) / clenshaw(slope, s), -one), one),
-                    s,
-                )
-                if np.abs(s - previous).max() < arithmetic.eps**0.5:
-                    break
-        return s
-
-    def _values(self, data: Array) -> Array:
-        """Data (cells, rapidities) at the rapidities of every piece."""
-        values = data[self.cell]
-        if not len(self._rows):
-            return values
-        if len(self._rows) == len(values):
-            return (self._lagrange @ values[..., None])[..., 0]
-        values[self._rows] = (self._lagrange @ values[self._rows, :, None])[..., 0]
-        return values
-
-    def _series(self, data: Array) -> Array:
-        """Series (cells, coefficients, rapidities) for the pieces in curved cells, coefficients first."""
-        series, rows = data[self.cell[self._curved]], self._curved_rows
-        if len(rows):
-            product = self.table.arithmetic.batched_product(
-                series[rows], self._curved_lagrange.transpose(0, 2, 1)
-            )
-            if len(rows) == len(series):
-                series = product
-            else:
-                series[rows] = product
-        return np.ascontiguousarray(np.moveaxis(series, 1, 0)).reshape(
-            data.shape[1], len(series), self._shape[1]
-        )
-
-    def _with_linear(self, field: Field, curved: Array) -> Array:
-        values = self._values(field.density[:, 0])
-        values[self._curved] = curved
-        return values
-
-    def density(self, field: Field) -> Array:
-        if id(field) not in self._densities:
-            self._densities[id(field)] = self._with_linear(
-                field, clenshaw(self._series(field.density), self._s)
-            )
-        return self._densities[id(field)]
-
-    def integral(self, field: Field) -> Array:
-        values = self._values(field.start) + self.density(field) * self.beyond
-        values[self._curved] += self._half * clenshaw(self._series(field.integral), self._s)
-        return values
-
-    @property
-    def occupation(self) -> Array:
-        return self.density(self.table.height) / self.density(self.table.label)
-
-    @property
-    def position(self) -> Array:
-        values = self._values(self.table.cells.y) + self.beyond
-        values[self._curved] += self._half * (self._s + 1)
-        return values
-
-    @property
-    def slope(self) -> Array:
-        """∂ñ/∂k, without the jumps at the sides of cells."""
-        table, values = self.table, self.table.arithmetic.zeros(self._shape)
-        spacing, density = (
-            clenshaw(derivative(self._series(f.density)), self._s) for f in (table.label, table.height)
-        )
-        change = (density - self.occupation[self._curved] * spacing) / self.density(table.label)[
-            self._curved
-        ] ** 2
-        values[self._curved] = np.where(self._half > 0, change / self._half, self._half * 0)
-        return values

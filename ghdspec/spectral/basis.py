@@ -1,11 +1,13 @@
 """Polynomial interpolation and quadrature on [-1, 1]."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ..arithmetic import Arithmetic, Array, approx
+from ..arithmetic.accelerators import compiled
 from ..caching import cached_property
 from .series import antiderivative, vandermonde
 
@@ -37,6 +39,10 @@ class Basis:
 
     def lagrange(self, points: Array) -> Array:
         """The Lagrange polynomials at the points, along a new last axis."""
+        if kernels := compiled(points):
+            weights = np.empty((points.size, self.order))
+            kernels.lagrange(points.ravel(), self.nodes, self.barycentric, weights)
+            return weights.reshape(*points.shape, self.order)
         distance = points[..., None] - self.nodes
         hit = distance == 0
         if hit.any():
@@ -52,6 +58,61 @@ class Basis:
     def tail(self, values: Array) -> Array:
         """The size of the last two coefficients, for values along the first axis."""
         return np.abs(approx(np.tensordot(self.transform[-2:], values, 1))).max(axis=0)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Interpolation from a panel's nodes to the points of each of many rows.
+
+    Row i uses the matrix weights[slot[i]], or has the nodes themselves as its points if its slot is negative.
+    """
+
+    slot: Array
+    weights: Array
+
+    @staticmethod
+    def each(weights: Array) -> "Rows":
+        return Rows(np.arange(len(weights)), weights)
+
+    @staticmethod
+    def unchanged(rows: int, order: int) -> "Rows":
+        return Rows(np.full(rows, -1), np.zeros((0, order, order)))
+
+    @property
+    def count(self) -> int:
+        """The points in a row."""
+        return self.weights.shape[1]
+
+    def subset(self, rows: Array) -> "Rows":
+        return Rows(self.slot[rows], self.weights)
+
+    def column(self, point: int, basis: Basis) -> "Rows":
+        """The same for one point of each row."""
+        if self.count == 1:
+            return self
+        node = basis.arithmetic.array(np.eye(basis.order)[None, None, point])
+        weights = np.concatenate([self.weights[:, None, point], node])
+        return Rows(np.where(self.slot < 0, len(self.weights), self.slot), weights)
+
+    def __call__(self, data: Array, source: Array) -> Array:
+        """The rows data[source], interpolated."""
+        if len(self.weights) and (kernels := compiled(data)):
+            values = np.empty((len(source), self.count))
+            kernels.interpolate_rows(np.ascontiguousarray(data), source, self.slot, self.weights, values)
+            return values
+        values, partial = data[source], np.flatnonzero(self.slot >= 0)
+        if not len(partial):
+            return values if values.shape[1] == self.count else np.empty((0, self.count), dtype=data.dtype)
+        in_order = len(partial) == len(self.weights) and (np.diff(self.slot[partial]) == 1).all()
+        weights = self.weights if in_order else self.weights[self.slot[partial]]
+        if len(partial) == len(values):
+            return (
+                (weights * values[:, None]).sum(axis=2)
+                if self.count == 1
+                else (weights @ values[..., None])[..., 0]
+            )
+        values[partial] = (weights @ values[partial, :, None])[..., 0]
+        return values
 
 
 def _chebyshev_points(order: int, arithmetic: Arithmetic) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from ..arithmetic import Array, approx
 from ..caching import cached_property
 from .adaptive import in_order
-from .basis import Basis
+from .basis import Basis, Rows
 
 
 class Grid:
@@ -48,6 +48,10 @@ class Grid:
         """The coordinate in [-1, 1] of points in their panels."""
         lo, hi = self.lo[panel], self.hi[panel]
         return self.basis.arithmetic.array(((points - lo) - (hi - points)) / (hi - lo))
+
+    def rows_at(self, panel: Array, points: Array) -> Rows:
+        """Interpolation from each panel to its row of points."""
+        return Rows.each(self.basis.lagrange(self.local(panel[:, None], points)))
 
     def interpolate(self, values: Array, panel: Array, points: Array) -> Array:
         """Values (..., nodes of the grid) at a list of points in one panel."""

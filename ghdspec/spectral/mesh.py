@@ -11,6 +11,7 @@ import numpy as np
 from ..arithmetic import Array
 from ..caching import cached_property
 from .adaptive import Tolerance, subdivide
+from .basis import Rows
 from .grid import Grid, split_intervals
 
 
@@ -89,23 +90,21 @@ class Mesh:
     def weights(self) -> Array:
         return self.basis.arithmetic.array((self.hi - self.lo) / 2)[:, None] * self.basis.weights
 
-    def _lagrange_in(self, grid: Grid, panel: Array) -> tuple[Array, Array]:
-        """The pieces that are smaller than their `panel` of `grid`, and its basis at their nodes."""
+    def _rows_from(self, grid: Grid, panel: Array) -> Rows:
         partial = np.flatnonzero((self.lo != grid.lo[panel]) | (self.hi != grid.hi[panel]))
         lo, hi = (grid.local(panel[partial], end[partial]) for end in (self.lo, self.hi))
-        return partial, self.basis.lagrange(self.basis.place(lo, hi))
+        slot = np.full(len(panel), -1)
+        slot[partial] = np.arange(len(partial))
+        return Rows(slot, self.basis.lagrange(self.basis.place(lo, hi)))
 
     @cached_property
-    def _lagrange(self) -> tuple[Array, Array]:
-        return self._lagrange_in(self.grid, self.panel)
+    def _rows(self) -> Rows:
+        return self._rows_from(self.grid, self.panel)
 
     @cached_property
-    def strip_lagrange(self) -> tuple[Array, Array]:
-        return (
-            self._lagrange
-            if len(self.strips) == len(self.grid)
-            else self._lagrange_in(self.strips, self.strip)
-        )
+    def strip_rows(self) -> Rows:
+        """Interpolation from each piece's strip to its nodes."""
+        return self._rows if len(self.strips) == len(self.grid) else self._rows_from(self.strips, self.strip)
 
     def each(self, values: Array) -> Array:
         """One value for each owner, in a form that broadcasts against values on the mesh."""
@@ -113,21 +112,18 @@ class Mesh:
 
     def spread(self, smooth: Array) -> Array:
         """A function on the shared grid, interpolated to the mesh."""
-        values = smooth.reshape(-1, self.basis.order)[self._slot]
-        partial, lagrange = self._lagrange
-        values[partial] = (lagrange @ values[partial, :, None])[..., 0]
-        return values
+        return self._rows(smooth.reshape(-1, self.basis.order), self._slot)
 
     def spread_to(self, smooth: Array, piece: Array, points: Array) -> Array:
         """A function on the shared grid at points (len(piece), any) of these pieces."""
-        lagrange = self.basis.lagrange(self.grid.local(self.panel[piece, None], points))
-        return (lagrange @ smooth.reshape(-1, self.basis.order)[self._slot[piece], :, None])[..., 0]
+        return self.grid.rows_at(self.panel[piece], points)(
+            smooth.reshape(-1, self.basis.order), self._slot[piece]
+        )
 
     def project(self, masses: Array) -> Array:
         """Each piece's moments, from masses (values times weights) at its nodes."""
-        partial, lagrange = self._lagrange
-        moments = masses.copy()
-        moments[partial] = (masses[partial, None] @ lagrange)[:, 0]
+        partial, moments = self._rows.slot >= 0, masses.copy()
+        moments[partial] = (masses[partial, None] @ self._rows.weights)[:, 0]
         return moments
 
     def collect(self, masses: Array) -> Array:

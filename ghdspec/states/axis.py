@@ -52,11 +52,12 @@ class Axis:
                 continue
             own, distance = values[np.searchsorted(self.samples, points)], np.abs(points - centre)
             variation = np.abs(own - own[0]).max(axis=1)
+            size = np.maximum(
+                np.maximum.accumulate(np.abs(own).max(axis=1))[:-1], NOISE * np.abs(values).max()
+            )
             growth = np.diff(np.log(variation + 1e-300)) / np.diff(np.log(distance))
             level = np.flatnonzero(
-                (variation[:-1] > 30 * NOISE * np.abs(values).max())
-                & (growth < 0.3)
-                & (distance[:-1] > 4 * distance[0])
+                (variation[:-1] > 30 * NOISE * size) & (growth < 0.3) & (distance[:-1] > 4 * distance[0])
             )
             if len(level):
                 scales = distance[level[0]] * 6.0 ** np.arange(30)

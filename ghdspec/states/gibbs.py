@@ -10,11 +10,10 @@ from ..errors import InputError
 from ..formulas import Formula, SpeciesFormula
 from ..formulas.landmarks import Ranges
 from ..models import Dispersion, Model
-from ..models.statistics import STATISTICS
 from ..spectral.fixed_point import iterate
+from ..spectral.mesh import Mesh
 from ..spectral.neighbours import guess_from_neighbours
 from .medium import Medium
-from .snapshot import describe_point
 from .sources import LocalState, Source, times
 
 _SHARP = 100  # below a driving term of minus this, the Fermi edge is tracked like a jump
@@ -59,7 +58,10 @@ class Gibbs(Source):
 
     def _bare_size(self, gas: Dispersion, species: Array, energy: Array) -> Array:
         """Unlike n, the fermionic L neither saturates nor overflows, so it shows every variation of w."""
-        size = STATISTICS["fermion"].pressure(gas.arithmetic, energy)
+        arithmetic = gas.arithmetic
+        size = np.maximum(-energy, arithmetic.zeros(())) + arithmetic.apply(
+            "log1p", arithmetic.apply("exp", -np.abs(energy))
+        )
         radiative = np.array([name == "radiative" for name in gas.statistics_names])
         return np.where(radiative[species], 1 / np.abs(energy), size) if radiative.any() else size
 
@@ -71,7 +73,8 @@ class Gibbs(Source):
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
     ) -> list[Array]:
         energy = self._energy(gas, species, y, rapidity, smooth)
-        return [gas.law("occupation", species, energy), gas.law("pressure", species, energy)]
+        n = gas.law("occupation", species, energy)
+        return [n, gas.law("pressure", species, energy, n)]
 
     def expected_peak(self, outline: float, slope: float) -> float:
         return slope if self.sharp else min(outline, slope)
@@ -102,29 +105,69 @@ class Gibbs(Source):
         return gas.arithmetic.array(start)
 
     def settle(self, medium: Medium, y: Array) -> LocalState:
-        def solve(points: Array, guess: Array) -> Array:
-            def evaluate(rows: Array, shift: Array) -> tuple[Array, Array]:
-                mesh, (n, pressure) = self.fitted(medium, y[points[rows]], [None, shift])
-                return mesh.moments(pressure), mesh.moments(n)
-
-            start = self._start(medium, y[points]) if guess is None else guess
-            where = describe_point(y[points] * 0, y[points])
-            goal = medium.accuracy * self._energy_unit(medium, y[points]) / 30
-            return iterate(
-                evaluate,
-                start,
-                medium.operator.transposed,
-                goal,
-                lambda row: f"on the Yang-Yang equation {where(row)}",
-                costly=not medium.uniform,
-            ).values
-
-        smooth = [None, solve(np.arange(len(y)), guess_from_neighbours(np.zeros(len(y)), y, solve))]
-        mesh, (n, _) = self.fitted(medium, y, smooth)
-        return LocalState(self, medium, mesh, n, y, smooth).checked(1e-12)
+        equation = _YangYang(self, medium, y)
+        shift = equation.solve()
+        mesh, (n, _) = equation.sample(np.arange(len(y)), shift)
+        return LocalState(self, medium, mesh, n, y, [None, shift]).checked(1e-12)
 
     def _energy_unit(self, medium: Medium, y: Array) -> float:
         return 1.0
+
+
+class _YangYang:
+    """The equation for the shift w − ε at the positions y."""
+
+    def __init__(self, source: Gibbs, medium: Medium, y: Array) -> None:
+        self.source, self.medium, self.y = source, medium, y
+        self._rows = np.zeros(0, dtype=int)
+
+    def sample(self, rows: Array, shift: Array) -> tuple[Mesh, list[Array]]:
+        """n and L on a mesh, which is kept while the shift changes by a small part of the Fermi edge's width."""
+        source, y, same = self.source, self.y[rows], np.array_equal(rows, self._rows)
+        if same and shift is self._shift:
+            return self._mesh, self._values
+        if (
+            same
+            and not source.jumps_on_curves
+            and not self.medium.uniform
+            and np.abs(approx(shift) - self._fitted_to).max() < 0.01
+        ):
+            mesh = self._mesh
+            values = source.given(
+                self.medium.gas, mesh.component, mesh.each(y), mesh.nodes, [None, mesh.spread(shift)]
+            )
+        else:
+            mesh, values = source.fitted(self.medium, y, [None, shift])
+            self._fitted_to: Array = approx(shift)
+        self._rows = rows
+        self._shift: Array = shift
+        self._mesh: Mesh = mesh
+        self._values: list[Array] = values
+        return mesh, values
+
+    def solve(self) -> Array:
+        medium, y = self.medium, self.y
+        if medium.arithmetic.digits:
+            guess = medium.arithmetic.array(_YangYang(self.source, medium.rounded, approx(y)).solve())
+        else:
+            guess = guess_from_neighbours(np.zeros(len(y)), y, self._iterate)
+        return self._iterate(np.arange(len(y)), guess)
+
+    def _iterate(self, points: Array, guess: Array) -> Array:
+        source, medium, y = self.source, self.medium, self.y[points]
+
+        def evaluate(rows: Array, shift: Array) -> tuple[Array, Array]:
+            mesh, (n, pressure) = self.sample(points[rows], shift)
+            return mesh.moments(pressure), mesh.moments(n)
+
+        def describe(row: int) -> str:
+            return f"on the Yang-Yang equation at x = {float(y[row]):.6g}"
+
+        start = source._start(medium, y) if guess is None else guess
+        goal = medium.accuracy * source._energy_unit(medium, y) / 30
+        return iterate(
+            evaluate, start, medium.operator.transposed, goal, describe, costly=not medium.uniform
+        ).values
 
 
 class Thermal(Gibbs):

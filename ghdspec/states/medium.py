@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array, approx
+from ..caching import cached_property
+from ..errors import ConvergenceError
 from ..models import Dispersion
 from ..spectral.adaptive import Panels, Tolerance, subdivide
 from ..spectral.basis import Basis, gauss
@@ -56,6 +58,21 @@ class Medium:
             gas.kernel(species, nodes, species, nodes),
             np.minimum(self.importance, 1) * approx(grid.weights),
             self.arithmetic,
+        )
+
+    @cached_property
+    def rounded(self) -> "Medium":
+        """The same grids in float64, on which to find a good guess cheaply."""
+        basis = gauss(self.grid.basis.order, DOUBLE)
+        grid, strips = (
+            Grid(basis, approx(g.lo), approx(g.hi), g.component, g.parent) for g in (self.grid, self.strips)
+        )
+        return Medium(
+            self.gas.using(DOUBLE),
+            grid,
+            None if self.uniform else strips,
+            self.envelope,
+            max(self.accuracy, 1e-14),
         )
 
     def tolerance(self) -> Tolerance:

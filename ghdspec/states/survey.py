@@ -217,12 +217,14 @@ class Survey:
                 size = self.values.max(axis=1) * np.maximum(1, np.abs(samples - anchor) / self.length)
                 varies = size > threshold * self.peak
             else:
-                varies = self._deviation(side) > max(threshold, NOISE) * self.peak
+                # Relative to the background, which is all that is left at long times.
+                background = self.values[-side].max()
+                varies = self._deviation(side) > max(threshold, NOISE) * background
                 if arithmetic.digits:
                     exact = self.outline(
                         arithmetic.array(samples), arithmetic.array(self.columns), arithmetic
                     )
-                    varies |= np.abs(approx(exact - exact[-side])).max(axis=1) > threshold * self.peak
+                    varies |= np.abs(approx(exact - exact[-side])).max(axis=1) > threshold * background
             inside = np.flatnonzero(varies) if varies.any() else [np.abs(samples - anchor).argmin()]
             ends[side] = samples[np.clip(inside[-side] + 2 * side - 1, 0, len(samples) - 1)]
         return ends[0], ends[1]
