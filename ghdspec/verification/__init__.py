@@ -1,0 +1,1 @@
+"""Checks that users run: of the paper's results, and of their own model."""

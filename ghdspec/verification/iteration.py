@@ -1,0 +1,54 @@
+"""Result 4: plain iteration converges exponentially, from any guess."""
+
+import math
+from collections.abc import Iterator
+
+import mpmath
+import numpy as np
+
+from ..arithmetic import Array, approx
+from ..interface.fluctuations import contraction
+from ..quadrature.settings import Settings
+from ..quadrature.stage import Rung, Stage, Stages
+from .laboratory import Laboratory
+from .measurement import Measurement
+
+_WILD = 1e6
+
+
+def _iterates(stage: Stage, t: Array, x: Array, banach: float, digits: int) -> Array:
+    """W = K − P′x + E′t by step, guess and node, until it stands still or Banach's theorem says that it must."""
+    nodes = approx(stage.medium.grid.nodes)
+    guesses = _WILD * np.array([np.ones_like(nodes), -1 - nodes**2, np.sin(3 * nodes + 1)])
+    t, x, shifts = np.repeat(t, len(guesses)), np.repeat(x, len(guesses)), [stage.arithmetic.array(guesses)]
+    for _ in range(math.ceil(math.log(10.0**-digits / np.abs(guesses).max(), banach))):
+        shifts.append(stage.medium.operator(stage.evolution.evaluate(t, x, shifts[-1])[1]))
+        if np.abs(shifts[-1] - shifts[-2]).max() < 10.0**-digits:
+            break
+    return np.array(shifts)
+
+
+def converges(lab: Laboratory) -> Iterator[Measurement]:
+    # ∫ φ(λ, ν) exp(−ν²/2) dν/2π is largest at λ = 0.
+    c = mpmath.mpf(lab.coupling)
+    banach = lab.largest_occupation(0) * mpmath.exp(c**2 / 2) * mpmath.erfc(c / mpmath.sqrt(2))
+    predicted = contraction(lab.dense, 1, "1/2", **lab.options)
+    yield lab.equality("Banach's q equals its closed form", predicted.bound, banach, lab.digits - 2)
+
+    arithmetic = Settings(**lab.options).arithmetic
+    with arithmetic.context():
+        stage = Stages.of(lab.dense, arithmetic).get(Rung(lab.digits))
+        t, x = arithmetic.array([1]), arithmetic.array([0.5])
+        shifts = arithmetic.result(_iterates(stage, t, x, float(banach), lab.digits))
+        solution = arithmetic.result(stage.evolve(t, x, "newton").shift[0])
+    error = np.abs(shifts[-1] - solution).max() / np.abs(solution).max()
+    yield Measurement("final error from guesses of size 1e6", error, 10.0 ** (2 - lab.digits), None)
+
+    # A ratio of two steps of size s errs by s through the map's curvature, and by 10^−digits/s through
+    # rounding. It is therefore best at half the digits.
+    steps = np.abs(np.diff(shifts, axis=0)).max(axis=2)
+    usable = steps[:-1] > 10.0 ** (-lab.digits / 2)
+    ratios = [sizes[1:][clear] / sizes[:-1][clear] for sizes, clear in zip(steps.T, usable.T, strict=True)]
+    yield Measurement("every step shrinks by q or more", max(map(max, ratios)), banach, None)
+    final = max((own[-1] for own in ratios), key=lambda ratio: abs(ratio - predicted.rate))
+    yield lab.equality("steps shrink at the predicted rate", final, predicted.rate, lab.digits // 2 - 2)

@@ -1,0 +1,67 @@
+"""The precision of one run, and the Lieb-Liniger states that its claims share."""
+
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import sympy
+
+from ..formulas import lam
+from ..interface.solution import Solution, solve
+from ..models import LiebLiniger
+from ..quadrature.settings import Settings
+from ..states import State, from_occupation, from_rho, partition
+from .measurement import Measurement
+
+DOUBLE_DIGITS = 12
+
+
+class Laboratory:
+    """Long numbers are slow, so with them the coupling is stronger and `profile` is a step instead of a bump.
+
+    Attributes:
+        digits: The digits asked of the solver, never fewer than in double precision.
+        kept: The digits that survive a finite difference, which the quadratures aim at too.
+        options: The keywords that ask for them.
+        profile: A formula in x whose largest value, 1, is taken at x = −1/2.
+    """
+
+    def __init__(self, digits: int | None) -> None:
+        self.long = Settings(digits=digits).digits is not None
+        self.digits = max(digits or 0, DOUBLE_DIGITS)
+        self.kept = 4 * self.digits // 5 - 1
+        self.options: dict[str, Any] = {"digits": self.digits} if self.long else {"tol": 10.0**-self.digits}
+        self.coupling = 4 if self.long else 1
+        self.profile = "(1 - 2/3*Heaviside(x))" if self.long else "exp(-(x + 1/2)^2/2)"
+        self.model = LiebLiniger(self.coupling)
+
+    def kernel(self, rapidity: sympy.Expr) -> sympy.Expr:
+        """φ(rapidity, lam) as a charge, written out so that a fault in the model's own kernel shows."""
+        return 2 * self.coupling / (self.coupling**2 + (rapidity - lam) ** 2)
+
+    def solve(self, state: State, t: Any, x: Any) -> Solution:
+        return solve(state, t, x, **self.options)
+
+    def equality(self, what: str, measured: Any, expected: Any, digits: float | None = None) -> Measurement:
+        """Asks for agreement to `digits`, by default `kept`."""
+        return Measurement(what, measured, expected, 10.0 ** -(digits or self.kept))
+
+    @cached_property
+    def cloud(self) -> State:
+        """A smooth cloud whose two halves run into each other."""
+        return from_rho(self.model, "exp(-x^2/2 - (lam + x/2)^2/2)/8")
+
+    @cached_property
+    def wall(self) -> State:
+        sides = "9/10*exp(-lam^2/2)", "3/10*exp(-(lam + 1/2)^2)"
+        return partition(*(from_occupation(self.model, n) for n in sides))
+
+    @cached_property
+    def dense(self) -> State:
+        """A state whose largest occupation, `largest_occupation`, is known."""
+        return from_occupation(self.model, f"9/10*exp(-lam^2/2)*{self.profile}")
+
+    @staticmethod
+    def largest_occupation(rapidity: Any) -> Any:
+        """supₓ n(0, x, λ) in the state `dense`."""
+        return 9 * mpmath.exp(-(mpmath.mpf(rapidity) ** 2) / 2) / 10
