@@ -32,7 +32,7 @@ class HardRods(Model):
     mass: sympy.Expr
 
     def __init__(self, d: Any, mass: Any = 1) -> None:
-        d = sympy.S.Zero if d == 0 else parameter(d, "The rod length d")
+        d = parameter(d, "The rod length d", zero=True)
         mass = parameter(mass, "mass")
         self._set(d=d, mass=mass, _parameters={"d": d, "mass": mass})
         super().__init__(

@@ -29,13 +29,19 @@ def rapidity_derivative(expression: sympy.Expr) -> sympy.Expr:
     return derivative
 
 
-def parameter(value: Any, what: str, low: float = 0, high: float = math.inf) -> sympy.Expr:
+def parameter(
+    value: Any, what: str, low: float = 0, high: float = math.inf, zero: bool = False
+) -> sympy.Expr:
     """A built-in model's parameter in (low, high). It may be a symbol, which serves derivations only."""
     if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     number = as_constant(value, what)
-    if not low < float(number) < high:
-        wanted = "positive" if (low, high) == (0, math.inf) else f"between {low} and {high}, ends excluded"
+    if not (low < float(number) < high or (zero and number == 0)):
+        wanted = (
+            "positive" + " or 0" * zero
+            if (low, high) == (0, math.inf)
+            else f"between {low} and {high}, ends excluded"
+        )
         raise InputError(f"{what} must be {wanted}, but it is {value}.")
     return number
 

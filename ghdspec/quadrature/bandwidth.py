@@ -35,7 +35,7 @@ def is_smooth(domains: list[Domain]) -> bool:
     if any(formula.switches or formula.knots for formula in domain.source.formulas):
         return False
     opaque = any(formula.opaque for formula in domain.source.formulas)
-    return not opaque or not any(len(domain.survey.breaks(v, -1e17, 1e17, DOUBLE)) for v in (x, lam))
+    return not opaque or not any(len(domain.breaks.between(v, -1e17, 1e17, DOUBLE)) for v in (x, lam))
 
 
 @lru_cache(maxsize=16)

@@ -66,7 +66,7 @@ def lay_out(
             exact if float(exact) == near else arithmetic.array(near)[()]
             for exact, near in [(lo, first), (hi, last)]
         ]
-        edges = np.concatenate([ends[:1], survey.breaks(x, first, last, arithmetic), ends[1:]])
+        edges = np.concatenate([ends[:1], domain.breaks.between(x, first, last, arithmetic), ends[1:]])
         hard = [ends[0] == lo] + [True] * (len(edges) - 2)
         if domain is main:
             anchor, edges, hard = _with_anchor(

@@ -75,7 +75,7 @@ class Stage:
                 gas, envelope, np.ceil(counts * self.rung.refinement).astype(int), self.accuracy
             )
         limits = envelope.ranges.min(), envelope.ranges.max()
-        breaks = [domain.survey.breaks(lam, *limits, self.arithmetic) for domain in self.filled]
+        breaks = [domain.breaks.between(lam, *limits, self.arithmetic) for domain in self.filled]
         order = max(8, self.rung.level + 4)
         return panel_medium(
             gas, envelope, order, self.accuracy, np.concatenate([self.arithmetic.zeros(0), *breaks])

@@ -17,7 +17,6 @@ from ..spectral.grid import Grid
 from ..spectral.roots import series_roots
 from ..spectral.series import clenshaw, derivative
 from ..states.medium import Medium
-from ..states.sources import CURVED_JUMP_REMEDY
 from .regions import Region, spatial_tolerance
 from .table import Cells, Table
 
@@ -275,9 +274,8 @@ class _Tabulator:
 
 
 def _complaint(region: Region, place: str) -> str:
-    sampled = any(formula.knots for formula in region.source.formulas)
-    remedy = "Bin the data into fewer samples, or loosen tol." if sampled else CURVED_JUMP_REMEDY
-    return f"{region.source.what} cannot be resolved near {place} within the limit of work. {remedy}"
+    source = region.source
+    return f"{source.what} cannot be resolved near {place} within the limit of work. {source.remedy}"
 
 
 def tabulate(medium: Medium, regions: list[Region], anchor: Array, basis: Basis) -> Table:

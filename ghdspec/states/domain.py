@@ -7,6 +7,7 @@ from ..errors import ConvergenceError, InputError
 from ..formulas import lam
 from ..models import Dispersion
 from .axis import spread_over
+from .breaks import Breaks
 from .gibbs import GroundState
 from .medium import Envelope, Medium, panel_medium
 from .sources import Source
@@ -34,21 +35,26 @@ class Domain:
             return
         self.survey = Survey(source, gas, lo, hi)
         if not self.survey.settles:
-            middle = self.survey.x.centres[np.abs(self.survey.x.centres).argmin()]
-            left, right = window or (middle, middle)
-            self.open, self.survey = (
-                True,
-                Survey(source, gas, max(lo, min(left, middle - 1)), min(hi, max(right, middle + 1))),
-            )
+            self.open, self.survey = True, Survey(source, gas, *self._window(window))
+        self.breaks = Breaks(self.survey)
         self.empty = self.survey.peak == 0
         if self.empty and not self.open:
             self._check_truly_empty()
         if not self.empty:
             self._solve_coarsely()
 
+    def _window(self, wanted: tuple[float, float] | None) -> tuple[float, float]:
+        """The interval wanted, widened to hold x = 0 and the nearest particles, whose speed sets the next one."""
+        survey = self.survey
+        middle = float(np.clip(0, self.lo, self.hi))
+        filled = survey.x.samples[survey.values.max(axis=1) > 1e-200]
+        nearest = filled[np.abs(filled - middle).argmin()] - middle if len(filled) else 0
+        places = [middle - 1, middle + 1, middle + 2 * nearest, *(wanted or ())]
+        return max(self.lo, min(places)), min(self.hi, max(places))
+
     def _check_truly_empty(self) -> None:
         known = not any(f.opaque for f in self.source.formulas) and isinstance(self.source, GroundState)
-        elsewhere = self.hi - self.lo < np.inf or np.isfinite(self.lo) or np.isfinite(self.hi)
+        elsewhere = np.isfinite(self.lo) or np.isfinite(self.hi)  # a partition may leave out a whole cloud
         if not known and not elsewhere and not any(f.knots for f in self.source.formulas):
             raise InputError(
                 f"{self.source.what} gave no particles at any point searched. If there is a narrow or distant cloud, "
@@ -113,7 +119,7 @@ class Domain:
         self.n_peak = 1.0
         for _ in range(8):
             envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
-            breaks = survey.breaks(lam, envelope.ranges.min(), envelope.ranges.max(), DOUBLE)
+            breaks = self.breaks.between(lam, envelope.ranges.min(), envelope.ranges.max(), DOUBLE)
             medium = panel_medium(gas, envelope, _COARSE_ORDER, _COARSE_ACCURACY, breaks)
             local = self.source.settle(medium, y)
             rho = local.rho(local.mesh)

@@ -173,6 +173,9 @@ class _YangYang:
 class Thermal(Gibbs):
     """w = β(x) (E − μ(x) N)"""
 
+    _cancels = False
+    """Whether βE and βμ are so large that their difference needs the wide arithmetic."""
+
     def __init__(self, model: Model, beta: Formula, mu: Formula, ranges: Ranges) -> None:
         self.model, self.beta, self.mu, self.ranges = model, beta, mu, ranges
         self.formulas = (beta, mu, *model._numerical().energy.formulas[:2])
@@ -181,11 +184,12 @@ class Thermal(Gibbs):
     def driving(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True
     ) -> Array:
-        beta, mu = ((f if checked else f.unchecked)(gas.arithmetic, y) for f in (self.beta, self.mu))
-        energy, number = (
-            f(gas.arithmetic, species, rapidity, checked=checked) for f in (gas.energy, gas.number)
-        )
-        return beta * (energy - mu * number)
+        arithmetic = gas.arithmetic.wide if self._cancels else gas.arithmetic
+        if arithmetic is not gas.arithmetic:
+            y, rapidity = arithmetic.array(y), arithmetic.array(rapidity)
+        beta, mu = ((f if checked else f.unchecked)(arithmetic, y) for f in (self.beta, self.mu))
+        energy, number = (f(arithmetic, species, rapidity, checked=checked) for f in (gas.energy, gas.number))
+        return np.asarray(beta * (energy - mu * number), dtype=gas.arithmetic.dtype)
 
     def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
         beta, mu = self.beta.unchecked(DOUBLE, y), self.mu.unchecked(DOUBLE, y)
@@ -198,6 +202,7 @@ class Thermal(Gibbs):
                 f"beta is {beta[worst]:.4g}{place}, but the energy is unbounded, so beta must be positive everywhere."
             )
         self.model._check_chemical_potential(float(np.nanmax(beta * mu)))
+        self._cancels = bool(np.nanmax(beta * mu) > 1e4)
         super().validate(gas, y, rapidity)
 
 

@@ -115,6 +115,6 @@ class Snapshot:
             np.broadcast_to(item, bad.shape)[bad][0]
             for item in (self.mesh.each(self.x), self.mesh.nodes, self.mesh.component)
         )
-        return f"x = {float(x):.6g}, lam = {float(lam):.6g}" + f", species {species + 1}" * (
+        return f"x = {round(float(x), 7) + 0:.6g}, lam = {float(lam):.6g}" + f", species {species + 1}" * (
             self.gas.count > 1
         )

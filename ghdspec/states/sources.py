@@ -21,11 +21,6 @@ from ..spectral.roots import series_roots
 from .medium import Medium
 from .snapshot import Dressed, Snapshot, Where
 
-CURVED_JUMP_REMEDY = (
-    "If a callable hides a jump or kink along a curve in (x, lam), state it as a string with Heaviside, Max or "
-    "Piecewise; if it is noisy, smooth it or loosen tol."
-)
-
 
 class Source:
     """The arguments (gas, species, x, lam) of its methods broadcast together."""
@@ -43,6 +38,18 @@ class Source:
     @property
     def empty(self) -> bool:
         return all(formula.expression == 0 for formula in self.formulas)
+
+    @property
+    def remedy(self) -> str:
+        """What to do if the source cannot be resolved."""
+        if any(formula.knots for formula in self.formulas):
+            return "Bin the data into fewer samples, or loosen tol."
+        if any(formula.opaque for formula in self.formulas):
+            return (
+                "If a callable hides a jump or kink along a curve in (x, lam), state it as a string with Heaviside, "
+                "Max or Piecewise; if it is noisy, smooth it or loosen tol."
+            )
+        return "It may vary too finely, lose digits to rounding, or sit on a phase boundary. Loosen tol, or move its parameters."
 
     def switches(self, *variables: Any) -> list[Formula]:
         """The switches of the formulas that depend on exactly these variables."""
@@ -125,7 +132,7 @@ class Source:
             return mesh, [np.broadcast_to(item, (len(y), medium.grid.size)) for item in values]
 
         def complaint(place: float) -> str:
-            return f"{self.what} cannot be resolved in rapidity near lam = {place:.6g}. {CURVED_JUMP_REMEDY}"
+            return f"{self.what} cannot be resolved in rapidity near lam = {place:.6g}. {self.remedy}"
 
         def refine(mesh: Mesh, function: Any, tolerance: Tolerance) -> tuple[Mesh, Array]:
             def sample(piece: Array, points: Array) -> Array:

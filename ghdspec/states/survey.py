@@ -1,6 +1,5 @@
 """Where a source lives in x and λ, found by sampling it on all scales around its landmarks."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from ..errors import InputError
 from ..formulas import lam, x
 from ..formulas.landmarks import centres
 from ..models import Dispersion
-from ..spectral.adaptive import singular_points
-from .axis import NOISE, Axis, spread_over, switch_zeros
-from .sources import CURVED_JUMP_REMEDY, Source
+from .axis import NOISE, Axis, spread_over
+from .overflow import Undefined, finite_part
+from .sources import Source
 
 _SPECIES_SAMPLED = 6
 
@@ -62,66 +61,36 @@ class Survey:
             values = self._without_overflow(values)
         self.peak = float(values.max())
         if values.min() < -1e-12 * self.peak:
-            row, column = np.unravel_index(values.argmin(), values.shape)
+            place = self._place(*map(int, np.unravel_index(values.argmin(), values.shape)))
             raise InputError(
-                f"{self.source.what} is negative at {self._place(row, column)}. It must be 0 or more; "
-                "Max(0, ...) clips it."
+                f"{self.source.what} is negative at x = {place[x]:.6g}, lam = {place[lam]:.6g}. "
+                "It must be 0 or more; Max(0, ...) clips it."
             )
         self.values = values
         self.__dict__.pop("length", None)
 
-    def _place(self, row: Any, column: Any) -> str:
-        return f"x = {self.x.samples[row]:.6g}, lam = {self.lam.samples[column]:.6g}"
+    def _place(self, row: int, column: int) -> dict[Any, float]:
+        """A sample, without the tiny offset that keeps it away from a centre."""
+        return {x: round(self.x.samples[row], 7) + 0, lam: round(self.lam.samples[column], 7) + 0}
 
     def _without_overflow(self, values: Array) -> Array:
-        """Drops the samples far out where the formulas overflow, if nothing happens there."""
-        finite = np.isfinite(values)
-        distance = np.abs(self.x.samples[:, None]) + np.abs(self.lam.samples)
-        pivot = np.unravel_index(
-            np.where(finite, np.abs(values) / (1 + distance) ** 2, -1).argmax(), values.shape
-        )
-        if not finite.any():
-            pivot = np.unravel_index(distance.argmin(), values.shape)
-        size, kept = np.abs(values[pivot]), []
-        for axis, lines in enumerate((values, values.T)):
-            bad = np.flatnonzero(~np.isfinite(lines[:, pivot[1 - axis]]))
-            first, last = (
-                bad[bad <= pivot[axis]].max(initial=-1) + 1,
-                bad[bad >= pivot[axis]].min(initial=len(lines)) - 1,
-            )
-            for edge, outside, culprit in [
-                (first, lines[: first + 3], first - 1),
-                (last, lines[max(last - 2, 0) :], last + 1),
-            ]:
-                if 0 <= culprit < len(lines) and (first > last or self._changes(outside, lines[edge], size)):
-                    growing = first <= last and np.nanmax(np.abs(lines[edge])) > 1e30 * np.nanmin(
-                        np.abs(lines[pivot[axis]]).max()
-                    )
-                    if not (
-                        growing
-                        or (
-                            first <= last
-                            and np.isinf(lines[culprit, pivot[1 - axis]])
-                            and abs((self.x, self.lam)[axis].samples[culprit]) > 10
-                        )
-                    ):
-                        self._raise_not_finite(*((culprit, pivot[1]) if axis == 0 else (pivot[0], culprit)))
-            kept.append(slice(first, last + 1))
-        self.x.samples, self.lam.samples = self.x.samples[kept[0]], self.lam.samples[kept[1]]
+        try:
+            rows, columns = finite_part(values, (self.x.samples, self.lam.samples))
+        except Undefined as problem:
+            exact = {x: self.x.samples[problem.args[0]], lam: self.lam.samples[problem.args[1]]}
+            for formula in self.source.formulas:
+                if not np.isfinite(
+                    formula.unchecked(DOUBLE, *(np.array([exact[v]]) for v in formula.variables))
+                ):
+                    raise formula.not_finite(
+                        [self._place(*problem.args)[v] for v in formula.variables]
+                    ) from None
+            raise InputError(
+                f"{self.source.what} overflows at x = {exact[x]:.6g}, lam = {exact[lam]:.6g}. Change the units."
+            ) from None
+        self.x.samples, self.lam.samples = self.x.samples[rows], self.lam.samples[columns]
         # What is left lies off both lines through the peak. If it is inside the gas, tabulating will meet it.
-        return np.nan_to_num(values[tuple(kept)], nan=0, posinf=0, neginf=0)
-
-    @staticmethod
-    def _changes(lines: Array, reference: Array, size: float) -> bool:
-        return bool((np.abs(lines - reference) > 1e-14 * size).any())
-
-    def _raise_not_finite(self, row: int, column: int) -> None:
-        place = {x: self.x.samples[row], lam: self.lam.samples[column]}
-        for formula in self.source.formulas:
-            formula(DOUBLE, *(np.array([place[variable]]) for variable in formula.variables))
-        raise InputError(
-            f"{self.source.what} is NaN or infinite at {self._place(row, column)}. Define it there."
-        )
+        return np.nan_to_num(values[rows, columns], nan=0, posinf=0, neginf=0)
 
     def is_empty_beyond(self, side: int) -> bool:
         """Whether the gas ends on the left (0) or right (1), with a finite number of particles."""
@@ -157,7 +126,7 @@ class Survey:
             ):
                 raise InputError(
                     f"{self.source.what} does not decay as lam goes to {'-+'[side]}infinity at "
-                    f"x = {self.x.samples[self.values[:, -side].argmax()]:.6g}, so the density would be infinite. "
+                    f"x = {self._place(self.values[:, -side].argmax(), 0)[x]:.6g}, so the density would be infinite. "
                     "Make it fall faster than 1/lam^2, for example like exp(-lam^2)."
                 )
 
@@ -228,65 +197,3 @@ class Survey:
             inside = np.flatnonzero(varies) if varies.any() else [np.abs(samples - anchor).argmin()]
             ends[side] = samples[np.clip(inside[-side] + 2 * side - 1, 0, len(samples) - 1)]
         return ends[0], ends[1]
-
-    def breaks(self, variable: Any, lo: float, hi: float, arithmetic: Arithmetic) -> Array:
-        """The values of x or lam in (lo, hi) at which the state jumps or has a kink whatever the other is."""
-        axis = self.x if variable == x else self.lam
-        samples = np.unique(np.concatenate([axis.samples, np.linspace(lo, hi, 2048)]))
-        samples = samples[(lo <= samples) & (samples <= hi)]
-        found = [
-            switch_zeros(switch.expression, variable, samples, self.gas.count, arithmetic)
-            for switch in self.source.switches(variable)
-        ]
-        found += [
-            arithmetic.array(f.knots[variable.name]) for f in self.source.formulas if variable.name in f.knots
-        ]
-        if any(formula.opaque and formula.depends_on(variable) for formula in self.source.formulas):
-            found.append(arithmetic.array(self._hidden[variable == lam]))
-        points = np.unique(np.concatenate([arithmetic.zeros(0), *found]))
-        points = points[(lo < approx(points)) & (approx(points) < hi)]
-        distinct = np.concatenate([[np.inf], approx(np.diff(points))])[
-            : len(points)
-        ] > 256 * arithmetic.eps * np.abs(approx(points))
-        return points[distinct]
-
-    @cached_property
-    def _hidden(self) -> tuple[Array, Array]:
-        """The jumps and kinks of callables, in x and in λ."""
-        rows = self.x.samples[spread_over(self.values.max(axis=1), self.x.samples, 7)]
-        visible = self.lam.samples[
-            np.clip(
-                np.flatnonzero(self.values.max(axis=0) > 1e-18 * self.peak)[[0, -1]] + [-1, 1],
-                0,
-                len(self.lam.samples) - 1,
-            )
-        ]
-        lines: list[tuple[Callable[[Array], Array], Any, Array]] = [
-            (
-                lambda y: self.outline(y.ravel(), self.columns, signed=True).reshape(*y.shape, -1),
-                self.extent(1e-16, DOUBLE),
-                self.x_seeds,
-            ),
-            (
-                lambda r: self.outline(rows, r.ravel(), signed=True).T.reshape(*r.shape, -1),
-                visible,
-                self.lam_seeds,
-            ),
-        ]
-        found = []
-        for name, (function, (lo, hi), seeds) in zip(("x", "lam"), lines, strict=True):
-            if (name == "x" and self.source.uniform) or not any(
-                f.opaque and name in map(str, f.variables) for f in self.source.formulas
-            ):
-                found.append(np.zeros(0))
-                continue
-            # Shifted, so that a jump at a centre lies inside a panel.
-            inner = seeds[:, 0] + 0.0137 * seeds[:, 1]
-            edges = np.unique([lo, hi, *inner[(lo < inner) & (inner < hi)]])
-            complaint = (
-                f"{self.source.what} cannot be resolved near {name} = {{:.6g}}. {CURVED_JUMP_REMEDY}".format
-            )
-            found.append(
-                singular_points(lambda points, f=function: np.nan_to_num(f(points)), edges, complaint)
-            )  # type: ignore[misc]
-        return found[0], found[1]

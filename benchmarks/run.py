@@ -1,0 +1,38 @@
+"""Prints the benchmarks, with BLAS on one thread. `python benchmarks/run.py NAME ...` runs only those named."""
+
+import os
+import sys
+
+for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+
+
+def main():
+    # Imported late, because BLAS reads its thread count when it loads.
+    import peer
+    import precision
+    import throughput
+
+    benchmarks = {
+        function.__name__: function
+        for function in (
+            throughput.set_up,
+            peer.bethefluid,
+            throughput.correlation_map,
+            throughput.cost_per_point,
+            throughput.long_times,
+            throughput.workers,
+            throughput.scaling,
+            precision.digits,
+        )
+    }
+    if unknown := set(sys.argv[1:]) - set(benchmarks):
+        sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from {', '.join(benchmarks)}.")
+    print(f"{'Measure':<58} {'Value':>8}  {'Target':<15}  Times and achieved errors")
+    for name in sys.argv[1:] or benchmarks:
+        benchmarks[name]()
+
+
+if __name__ == "__main__":
+    main()
