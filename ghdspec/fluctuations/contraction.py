@@ -70,6 +70,8 @@ class Errors(Observable):
 
     what, smooth, local, pointwise = "The errors of plain iteration", True, False, True
 
+    anchored = True
+
     def __init__(self, steps: int, tol: float) -> None:
         self.steps, self.tol = steps, tol
 

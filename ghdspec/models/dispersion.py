@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arithmetic import DOUBLE, Arithmetic, Array
+from ..caching import cached_property
 from ..formulas import Formula, SpeciesFormula, lam, nu
+from ..formulas.landmarks import centres
 from .statistics import STATISTICS
 
 
@@ -51,6 +53,15 @@ class Dispersion:
         if np.isfinite(low) or np.isfinite(high):
             return low + offsets if np.isfinite(low) else high - offsets[::-1]
         return np.concatenate([-offsets[::-1], 1.1 * offsets])
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """Rapidities around which E′ or P′ may have a kink or a narrow feature."""
+        found: set[float] = set()
+        for formula in (*self.energy_slope.formulas, *self.momentum_slope.formulas):
+            with DOUBLE.context():
+                found |= centres(formula, {})["lam"] - {0.0} | ({0.0} if formula.switches else set())
+        return np.array(sorted(found))
 
     def using(self, arithmetic: Arithmetic) -> "Dispersion":
         other = copy.copy(self)

@@ -32,7 +32,9 @@ def is_smooth(domains: list[Domain]) -> bool:
         return False
     if not (domain.gas.periodic or np.isinf(domain.gas.limits).all()):
         return False
-    if any(formula.switches or formula.knots for formula in domain.source.formulas):
+    if len(domain.gas.landmarks) or any(
+        formula.switches or formula.knots for formula in domain.source.formulas
+    ):
         return False
     opaque = any(formula.opaque for formula in domain.source.formulas)
     return not opaque or not any(len(domain.breaks.between(v, -1e17, 1e17, DOUBLE)) for v in (x, lam))
@@ -76,13 +78,15 @@ def node_counts(
     for (frequency, digits), (lo, hi) in zip(
         _spectrum(domain, gas.count, with_kernel), envelope.ranges, strict=True
     ):
-        measured = min(level, _FLOAT_DIGITS)
-        if digits[-1] < measured:
+        levels = level - np.array([4, 2, 0])
+        measured = np.minimum(levels, _FLOAT_DIGITS)
+        # The highest frequencies sampled are aliased, and may vanish by symmetry.
+        if digits[3 * len(digits) // 4] < measured[-1]:
             raise ConvergenceError("The state is too sharp for a uniform grid.")
         early, late = np.interp([measured - 4, measured], digits, frequency)
-        counts.append(
-            max(level + 4, (late + (level - measured) * (late - early) / 4) * (hi - lo) / (2 * np.pi) + 2)
-        )
+        needed = (late + (levels - measured) * (late - early) / 4) * (hi - lo) / (2 * np.pi) + 2
+        # However steep the decay, two rungs must differ in their nodes, or their agreement would prove nothing.
+        counts.append(max(level + 4, *(needed * np.sqrt((level + 2) / (levels + 2)) + (level - levels) / 2)))
     if sum(counts) > MOST_NODES:
         raise ConvergenceError("The state is too wide for a uniform grid.")
     return np.array(counts)

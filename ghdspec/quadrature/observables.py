@@ -46,6 +46,8 @@ class Observable:
     smooth = False
     local = True
     pointwise = False
+    anchored = False
+    """Whether it needs the initial state all the way from x = 0."""
     cover: tuple[float, float] | None = None
     charges: tuple[Charge, ...] = ()
     """Their product weighs the integral over λ."""
@@ -76,7 +78,8 @@ def observe(state: State, observable: Observable, t: Array, x: Array, settings: 
     """An observable at flat arrays of points."""
     stages = Stages.of(state, settings.arithmetic)
     with settings.arithmetic.context(), blas_limit(settings):
-        planner, tails = Planner(stages, settings.tol, t, x, observable.cover), None
+        places = np.append(approx(x), 0) if observable.anchored else x
+        planner, tails = Planner(stages, settings.tol, t, places, observable.cover), None
         if observable.charges:
             stage = stages.unbuilt(planner.panels.ladders[0][0])
             tails = weighted_range(observable.charges, stage, settings.tol)
@@ -165,7 +168,8 @@ class Resolved(Observable):
 
     def __init__(self, quantity: str, rapidity: Array, species: int, charge: Charge | None = None) -> None:
         self.quantity, self.rapidity, self.species, self.charge = quantity, rapidity, species, charge
-        self.what, self.local = f"{quantity}(lam)", quantity not in ("origin", "height", "normal_coordinate")
+        self.what, self.anchored = f"{quantity}(lam)", quantity in ("height", "normal_coordinate")
+        self.local = not self.anchored and quantity != "origin"
         self.cover = float(rapidity.min()), float(rapidity.max())
 
     def block_size(self, stage: Stage) -> int:

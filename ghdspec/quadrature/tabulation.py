@@ -22,7 +22,7 @@ from .table import Cells, Table
 
 _MOST_STRIPS = 1500  # beyond those of the medium
 _MOST_CELLS = 60_000
-_MOST_CELLS_IN_STRIP = 500  # beyond the region's panels
+_MOST_CELLS_IN_STRIP = 1000  # beyond the region's panels
 
 
 @dataclass

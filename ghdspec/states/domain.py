@@ -35,7 +35,7 @@ class Domain:
             return
         self.survey = Survey(source, gas, lo, hi)
         if not self.survey.settles:
-            self.open, self.survey = True, Survey(source, gas, *self._window(window))
+            self.open, self.survey = True, self._in_window(window)
         self.breaks = Breaks(self.survey)
         self.empty = self.survey.peak == 0
         if self.empty and not self.open:
@@ -43,14 +43,17 @@ class Domain:
         if not self.empty:
             self._solve_coarsely()
 
-    def _window(self, wanted: tuple[float, float] | None) -> tuple[float, float]:
-        """The interval wanted, widened to hold x = 0 and the nearest particles, whose speed sets the next one."""
-        survey = self.survey
-        middle = float(np.clip(0, self.lo, self.hi))
-        filled = survey.x.samples[survey.values.max(axis=1) > 1e-200]
-        nearest = filled[np.abs(filled - middle).argmin()] - middle if len(filled) else 0
-        places = [middle - 1, middle + 1, middle + 2 * nearest, *(wanted or ())]
-        return max(self.lo, min(places)), min(self.hi, max(places))
+    def _in_window(self, wanted: tuple[float, float] | None) -> Survey:
+        """If the interval wanted is empty, it grows to hold the nearest particles, whose speed sets the next one."""
+        whole, (left, right) = self.survey, np.clip(wanted or (0, 0), self.lo, self.hi)
+        if left == right:
+            left, right = np.clip([left - 1, right + 1], self.lo, self.hi)
+        survey = Survey(self.source, self.gas, left, right)
+        filled = whole.x.samples[whole.values.max(axis=1) > 1e-200]
+        if survey.peak > 0 or not len(filled):
+            return survey
+        beyond = np.clip(left + 2 * (filled[np.abs(filled - left).argmin()] - left), self.lo, self.hi)
+        return Survey(self.source, self.gas, min(left, beyond), max(right, beyond))
 
     def _check_truly_empty(self) -> None:
         known = not any(f.opaque for f in self.source.formulas) and isinstance(self.source, GroundState)

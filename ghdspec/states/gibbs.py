@@ -26,7 +26,8 @@ class Gibbs(Source):
     sharp = False
     """Whether n falls from 1 to 0 within a thin layer around ε = 0. `validate` decides."""
 
-    def __init__(self, w: SpeciesFormula, ranges: Ranges) -> None:
+    def __init__(self, model: Model, w: SpeciesFormula, ranges: Ranges) -> None:
+        self.model = model
         self.w, self.formulas, self.ranges, self.what = w, w.formulas, ranges, w.what
 
     @property
@@ -84,6 +85,13 @@ class Gibbs(Source):
         return mesh.moments(pressure)
 
     def validate(self, gas: Dispersion, y: Array, rapidity: Array) -> None:
+        if gas.periodic and gas.count > 1:
+            # Averaged over a period, all strings have the same energy, so only the field tells them apart.
+            period = np.linspace(*gas.limits, 512, endpoint=False) + 1e-3
+            last, previous = (
+                self.driving(gas, gas.count - k, y[:, None], period, checked=False) for k in (1, 2)
+            )
+            self.model._check_chemical_potential(float(np.nanmax((previous - last).mean(axis=1))) - 1e-9)
         for species in range(gas.count):
             w = np.nan_to_num(self.driving(gas, species, y[:, None], rapidity, checked=False), nan=np.inf)
             self.sharp |= gas.statistics_names[species] == "fermion" and bool(w.min() < -_SHARP)
@@ -173,6 +181,7 @@ class _YangYang:
 class Thermal(Gibbs):
     """w = β(x) (E − μ(x) N)"""
 
+    alike_in_all_species = True
     _cancels = False
     """Whether βE and βμ are so large that their difference needs the wide arithmetic."""
 

@@ -108,7 +108,7 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     def complaint(place: float) -> str:
         return (
             f"Resolving the kernel near lam = {place:.4g} takes more than {limit} rapidities: the state is too "
-            "wide in rapidity for so narrow a kernel. Ask for less accuracy, or use a stronger coupling, "
+            "wide in rapidity for so narrow a kernel, or the kernel has a pole. Ask for less accuracy, or use a stronger coupling, "
             "fewer species or a state that decays faster."
         )
 
@@ -122,8 +122,11 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
             sample, start, judge, lambda size, width: allowed, limit=nodes // order, complaint=complaint
         )
 
-    panels = resolve((envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)), judged, 2 * limit)
-    if len(panels.lo) > 20:
+    start = Grid(judge, envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)).split(
+        gas.landmarks
+    )
+    panels = resolve((start.lo, start.hi, start.component), judged, 2 * limit)
+    if len(panels.lo) > 20 and not len(gas.landmarks):
         panels = resolve(_evened(panels, judge, judged), 4 * judged, 2 * limit)
     if len(panels.lo) * order > limit:
         raise ConvergenceError(complaint(float(np.median(panels.lo))))

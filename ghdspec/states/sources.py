@@ -30,6 +30,8 @@ class Source:
     what: str
     smooth_count = 1
     field_count = 2
+    alike_in_all_species = False
+    """Whether the first few of many species show all its features."""
 
     @cached_property
     def uniform(self) -> bool:

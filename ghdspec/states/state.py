@@ -135,7 +135,7 @@ def gge(model: Model, w: Any, *, x_range: Any = None, lam_range: Any = None) -> 
     The driving term `w` is a formula in `x` and `lam`. The rest is as in `from_rho`.
     """
     formula = phase_space_formula(model, w, "The driving term w")
-    return _whole_line(model, "gge", {"w": formula}, Gibbs(formula, search_ranges(x_range, lam_range)))
+    return _whole_line(model, "gge", {"w": formula}, Gibbs(model, formula, search_ranges(x_range, lam_range)))
 
 
 def thermal(model: Model, beta: Any, mu: Any = 0, *, x_range: Any = None) -> State:

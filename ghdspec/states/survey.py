@@ -49,9 +49,13 @@ class Survey:
     def outline(
         self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE, signed: bool = False
     ) -> Array:
-        """The outline on y × rapidity, summed over the first species."""
+        """The outline on y × rapidity, summed over the species."""
         gas = self.gas.using(arithmetic)
-        count = gas.count if len(self.source.formulas) >= gas.count else min(gas.count, _SPECIES_SAMPLED)
+        count = (
+            min(gas.count, _SPECIES_SAMPLED)
+            if self.source.alike_in_all_species and gas.count > 16
+            else gas.count
+        )
         outline = self.source.signed_outline if signed else self.source.outline
         return sum(outline(gas, species, y[:, None], rapidity) for species in range(count))
 
