@@ -32,7 +32,7 @@ cut.axhline(0, **GUIDE)
 cut.plot(sides[0], left, sides[1], right, color=BLUE)
 middle = (left[0] + right[0]) / 2
 cut.errorbar(Y, middle, abs(jump) / 2, color=RED, capsize=3, linewidth=1.1)
-label = f"predicted jump\n${jump:.4f}$"
+label = f"predicted\njump ${jump:.4f}$"
 cut.annotate(label, (Y, middle), (6, 0), textcoords="offset points", color=RED, ha="left", va="center")
 cut.set(xlabel="$x$", ylabel=r"$\langle q_N(x)\,q_P(y)\rangle^\mathrm{c}$", xlim=x[[0, -1]])
 cut.set_title(f"(c) Cut through (b) at $y={Y}$")
