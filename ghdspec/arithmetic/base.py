@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,17 @@ import sympy
 Array = Any
 """A NumPy array of working numbers: floats, or objects in multiprecision."""
 
-_NUMPY_NAMES = {name: "arc" + name[1:] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+ELEMENTARY = (
+    *("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
+)
+"""Functions with the same name and meaning in SymPy, NumPy and gmpy2. Others, such as sinc, differ."""
+
+
+@lru_cache
+def _special(name: str, count: int) -> Callable[..., Array]:
+    symbols = sympy.symbols(f"a:{count}")
+    return sympy.lambdify(symbols, getattr(sympy, name)(*symbols), ["scipy", "numpy"])
 
 
 def approx(values: Array) -> Array:
@@ -54,11 +65,10 @@ class Arithmetic:
 
     def apply(self, name: str, *arguments: Array) -> Array:
         """The function that SymPy calls `name`, element by element."""
-        if hasattr(np, _NUMPY_NAMES.get(name, name)):
-            return getattr(np, _NUMPY_NAMES.get(name, name))(*arguments)
-        symbols = sympy.symbols(f"a:{len(arguments)}")
-        function = sympy.lambdify(symbols, getattr(sympy, name)(*symbols), ["scipy", "numpy"])
-        return self.array(function(*map(approx, arguments)))
+        if name in ELEMENTARY:
+            return getattr(np, name)(*arguments)
+        values = _special(name, len(arguments))(*map(approx, arguments))
+        return self.array(np.where(np.imag(values) == 0, np.real(values), np.nan))
 
     def multiplier(self, matrix: Array) -> Callable[[Array], Array]:
         """The map from `rows` to `rows @ matrix`, prepared for repeated use."""

@@ -19,7 +19,7 @@ import sympy
 from mpmath import libmp
 
 from .accelerators import installed
-from .base import Arithmetic, Array
+from .base import ELEMENTARY, Arithmetic, Array
 from .limbs import LimbMatrix
 
 GUARD_DIGITS = 10
@@ -159,7 +159,4 @@ class _Mpfr(_Decimals):
     def _function(self, name: str) -> Callable[..., Any]:
         import gmpy2
 
-        shared = (
-            "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
-        )
-        return getattr(gmpy2, name) if name in shared.split() else self._mpmath_function(name)
+        return getattr(gmpy2, name) if name in (*ELEMENTARY, "erf", "erfc") else self._mpmath_function(name)

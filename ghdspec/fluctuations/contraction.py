@@ -12,6 +12,7 @@ from ..quadrature.evolution import Evolved
 from ..quadrature.ladder import Estimate
 from ..quadrature.observables import Observable
 from ..quadrature.stage import Stage
+from ..spectral.grid import expand_ranges
 from ..spectral.mesh import Mesh
 from ..spectral.roots import series_roots
 from ..spectral.series import clenshaw, derivative
@@ -60,9 +61,7 @@ class Rate(Observable):
 
     def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
         values = np.array([_spectral_radius(state, slopes) for slopes in state.n_moments])
-        operator = state.medium.operator
-        typical = (np.abs(operator.rounded.matrix) @ operator.envelope).max()
-        return values, np.maximum(approx(values), 0.05 * min(typical, 1))
+        return values, np.maximum(approx(values), 0.05 * min(state.medium.operator.norm, 1))
 
 
 class Errors(Observable):
@@ -116,9 +115,7 @@ class Bound:
         occupation = table.basis.series(table.cells.values[:, :, 1] / table.cells.values[:, :, 0], axis=1)
 
         def largest(strip: Array, points: Array) -> Array:
-            counts = np.diff(table.first)[strip]
-            piece = np.repeat(np.arange(len(strip)), counts)
-            cell = table.first[strip][piece] + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+            piece, cell = expand_ranges(table.first[strip], np.diff(table.first)[strip])
             lagrange = strips.basis.lagrange(strips.local(strip[:, None], points)).transpose(0, 2, 1)
             series = arithmetic.batched_product(
                 occupation[:, cell].transpose(1, 0, 2), lagrange[piece]
@@ -149,7 +146,7 @@ class Bound:
             np.repeat(rough.reshape(len(grid), -1).max(axis=1) > 0.97 * rough.max(), grid.basis.order)
         )
         sums = []
-        for node in nodes:
+        for node in map(int, nodes):
 
             def integrand(piece: Array, points: Array, node: int = node) -> Array:
                 lo, hi = (stage.arithmetic.array(end[piece, None]) for end in (mesh.lo, mesh.hi))

@@ -14,15 +14,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array, approx
-from ..errors import ConvergenceError, InputError
+from ..errors import ConvergenceError
 from ..quadrature.charges import Charge
+from ..quadrature.evolution import Evolved
 from ..quadrature.ladder import Estimate, points_in_block
+from ..quadrature.regions import hard_edges
 from ..quadrature.stage import Stage
 from ..spectral.fixed_point import solve_linear
-from ..states.sources import LocalState
 from .cuts import Cut, Density, moments_of
 from .kernel import blur, occupations_beside
-from .local import typical_variance, variance
+from .local import coupling, refuse_initial_jumps, typical_covariance, variance
 from .probes import Probe
 from .stretch import Stretch
 
@@ -73,7 +74,7 @@ class _Pairs:
             float(r.edges[0]) if r.position is None else limit
             for r, limit in [(regions[0], -np.inf), (regions[-1], np.inf)]
         ]
-        (low, high), (other_low, other_high) = (np.clip(probe.span, *gas) for probe in probes)
+        (low, high), (other_low, other_high) = (np.clip(probe.span, gas[0], gas[1]) for probe in probes)
         self.connected = (low[index[0]] <= other_high[index[1]]) & (other_low[index[1]] <= high[index[0]])
         self.low, self.high = min(low.min(), other_low.min()), max(high.max(), other_high.max())
         self.widest = max((high - low).max(), (other_high - other_low).max())
@@ -92,7 +93,7 @@ class _Pairs:
 
     def _stretches(self) -> list[Stretch]:
         arithmetic, regions = self.arithmetic, self.stage.layout[0]
-        fixed = [region.edges[:-1][region.hard] for region in regions]
+        fixed = [hard_edges(regions)]
         length = self.high - self.low
         for region in regions:
             if region.varies:
@@ -161,8 +162,8 @@ class _Pairs:
 
     def _overlap_below(self) -> Array:
         """The probes count ∫ ρ_s/γ″ dx₀ from the table's anchor, but the rule in x₀ starts at `low`."""
-        x0, evolution = self.arithmetic.array([self.low]), self.stage.evolution
-        state = evolution.evaluate(x0 * 0, x0, evolution.initial_shift(x0))[0]
+        evolution = self.stage.evolution
+        state = evolution.initial(self.arithmetic.array([self.low]))
         moments = state.mesh.moments(state.place.integral(evolution.variance))
         return self._products(self.probes[0].slope * moments, self.probes[1].slope)
 
@@ -177,7 +178,7 @@ class _Pairs:
         stage, basis = self.stage, self.grid.basis
         importance = np.minimum(stage.medium.importance / stage.medium.importance.max(), 1)
         sizes = [
-            max((np.abs(approx(p.slope)) * importance).max(), self.unit * _typical_size(p), 1e-200)
+            max((np.abs(approx(p.slope)) * importance).max(), self.unit * p.typical_size, 1e-200)
             for p in self.probes
         ]
         mass = 10 * max(domain.rho_peak * domain.width for domain in stage.filled)
@@ -185,13 +186,13 @@ class _Pairs:
         while pending:
             stretch, before = pending.pop()
             x0, weights = stretch.rule
-            local, initial_shift = stage.local(x0), stage.evolution.initial_shift(x0)
-            noise = local.spacing(local.mesh) / local.two_pi * variance(local, local.mesh.component, local.n)
+            local = stage.evolution.initial(x0)
+            noise = local.place.density(stage.evolution.variance)
             initial, noise_moments = (
                 Density(local.mesh, np.stack([local.n, noise], axis=-1)),
                 local.mesh.moments(noise),
             )
-            responses = [self._response(probe, local, initial, initial_shift) for probe in self.probes]
+            responses = [self._response(probe, local, initial) for probe in self.probes]
             errors = [basis.tail(noise_moments).sum() / mass]
             for (smooth, stepped), size in zip(responses, sizes, strict=True):
                 errors.append((basis.tail(np.moveaxis(smooth, 1, 0)) * importance).max() / size)
@@ -216,14 +217,12 @@ class _Pairs:
             )
         return total
 
-    def _response(
-        self, probe: Probe, local: LocalState, initial: Density, initial_shift: Array
-    ) -> tuple[Array, Array]:
+    def _response(self, probe: Probe, local: Evolved, initial: Density) -> tuple[Array, Array]:
         """V, and the moments of θ ∂ₓh^dr ρ_s/γ″, each as (points, x₀, nodes)."""
         state, shape = probe.state, (probe.count, len(local.x), self.grid.size)
         point, origin = np.indices(shape[:2]).reshape(2, -1)
         gap = self.stage.evolution.gap(
-            state.t[point], state.x[point] - local.x[origin], state.shift[point] - initial_shift[origin]
+            state.t[point], state.x[point] - local.x[origin], state.shift[point] - local.shift[origin]
         )
         gap[state.t[point] == 0] = self.arithmetic.array(-1)
         cut = Cut(self.grid, gap)
@@ -232,21 +231,7 @@ class _Pairs:
         return _push_each(local, source), noisy.reshape(shape)
 
 
-def _typical_size(probe: Probe) -> float:
-    """The size of h^dr where the gas is."""
-    if probe.dressed is None:
-        return 1 / min(domain.width * domain.slope for domain in probe.stage.filled)
-    stage, weight = probe.stage, probe.dressed.bare
-    charge = [
-        np.abs(approx(weight(d.species, stage.arithmetic.array(d.rapidity))))
-        @ d.typical[0]
-        / (d.typical[0].sum() + 1e-300)
-        for d in stage.filled
-    ]
-    return max(charge)
-
-
-def _push_each(local: LocalState, source: Array) -> Array:
+def _push_each(local: Evolved, source: Array) -> Array:
     """(1 − T n(0, x₀))⁻¹ T for sources (points, x₀, nodes). Many points repay a factorisation at each x₀."""
     operator, slopes = local.medium.operator.transposed, local.n_moments
     count, _, size = source.shape
@@ -264,17 +249,6 @@ def _push_each(local: LocalState, source: Array) -> Array:
     return result.image.reshape(source.shape)
 
 
-def _refuse_initial_jumps(stage: Stage, t: Array, x: Array, other_time: Array) -> None:
-    edges = np.concatenate([region.edges[:-1][region.hard] for region in stage.layout[0]])
-    chosen = x[(t == 0) & (other_time != 0)]
-    near = np.abs(approx(chosen[:, None] - edges)) <= 64 * stage.arithmetic.eps * np.abs(approx(edges))
-    if near.any():
-        raise InputError(
-            f"The correlation is not defined at time 0 on x = {float(chosen[near.any(axis=1)][0]):.6g}, where the initial "
-            "state may jump: its two sides fluctuate differently. Move the point slightly to the side that you mean."
-        )
-
-
 class TwoPoint:
     """⟨q_h(t, x) q_g(s, y)⟩ᶜ or, without charges, ⟨δn(t, x, λ) δn(s, y, ν)⟩, both without their δ peak."""
 
@@ -290,8 +264,8 @@ class TwoPoint:
         first, second = list(columns[: len(columns) // 2]), list(columns[len(columns) // 2 :])
         if not stage.filled:
             return Estimate(stage.arithmetic.zeros(len(first[0])), np.ones(len(first[0])))
-        _refuse_initial_jumps(stage, first[0], first[1], second[0])
-        _refuse_initial_jumps(stage, second[0], second[1], first[0])
+        for own, other in [(first, second), (second, first)]:
+            refuse_initial_jumps(stage, own[1][(own[0] == 0) & (other[0] != 0)], self.what)
         length = stage.extent(np.maximum(np.abs(first[0]), np.abs(second[0])))
         sides: list[Side] = [(Probe.of_mode, first), (Probe.of_mode, second)]
         if self.charges:
@@ -300,8 +274,9 @@ class TwoPoint:
                 (lambda stage, t, x: Probe.of_charge(stage, h, t, x), first),
                 (lambda stage, t, x: Probe.of_charge(stage, g, t, x), second),
             ]
-            typical = np.sqrt(typical_variance(stage, h, first[0]) * typical_variance(stage, g, second[0]))
+            typical = typical_covariance(stage, self.charges, first[0], second[0])
         else:
             typical = max(d.n_peak / (d.width * d.slope) for d in stage.filled) * np.ones(len(length))
-        values = _covariances(stage, sides, 0.05 / length.max())
+        values = _covariances(stage, sides, 0.05 * coupling(stage) / length.max())
+        typical = typical * np.where(first[0] == second[0], coupling(stage), 1)
         return Estimate(values, np.maximum(np.abs(approx(values)), 0.05 * typical / length))

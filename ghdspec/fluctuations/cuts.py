@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arithmetic import Array
 from ..caching import cached_property
-from ..spectral.grid import Grid
+from ..spectral.grid import Grid, expand_ranges
 from ..spectral.mesh import Mesh
 from ..spectral.roots import END_MARGIN, series_roots, share_of
 from ..spectral.series import clenshaw, derivative
@@ -121,8 +121,6 @@ class Measure:
 def pairs_with_same(first: Array, second: Array) -> tuple[Array, Array]:
     """All (i, k) with first[i] == second[k]."""
     order = np.argsort(second, kind="stable")
-    start, stop = (np.searchsorted(second[order], first, side=side) for side in ("left", "right"))
-    which = np.repeat(np.arange(len(first)), stop - start)
-    return which, order[
-        start[which] + np.arange(len(which)) - (np.cumsum(stop - start) - (stop - start))[which]
-    ]
+    start, stop = np.searchsorted(second[order], first), np.searchsorted(second[order], first, side="right")
+    which, position = expand_ranges(start, stop - start)
+    return which, order[position]

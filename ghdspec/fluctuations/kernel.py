@@ -13,7 +13,7 @@ from ..formulas import x as position
 from ..quadrature.charges import Charge
 from ..quadrature.evolution import Evolved
 from ..quadrature.ladder import Estimate, points_in_block
-from ..quadrature.regions import lay_out
+from ..quadrature.regions import hard_edges, lay_out
 from ..quadrature.stage import Stage
 from ..spectral.sites import Sites
 from ..states.snapshot import Where
@@ -226,4 +226,4 @@ def initial_jumps(state: State, arithmetic: Arithmetic) -> list[Array]:
         )
     with arithmetic.context():
         regions = lay_out(state._pieces, state._domains, 1e-16, arithmetic)[0]
-    return [edge for region in regions for edge in region.edges[:-1][region.hard]]
+    return list(hard_edges(regions))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..arithmetic import Array, approx
-from ..models import Dispersion
+from ..errors import InputError
 from ..quadrature.charges import Charge
 from ..quadrature.evolution import Evolved
-from ..quadrature.observables import Observable, admissible
+from ..quadrature.observables import Observable, admissible, unit_weight
+from ..quadrature.regions import hard_edges
 from ..quadrature.stage import Stage
 from ..states.snapshot import Dressed, Snapshot
 from .cuts import Masses, moments_of
@@ -23,19 +24,36 @@ def gradient_masses(state: Evolved, dressed: Dressed) -> Masses:
     return [(w, np.where(w.each(state.t) == 0, state.arithmetic.zeros(()), values)) for w, values in masses]
 
 
-def typical_variance(stage: Stage, charge: Charge, t: Array) -> Array:
-    """A low estimate of the peak of ∫ h² ρ dλ, which is the variance of the charge in a dilute gas."""
+def typical_covariance(stage: Stage, charges: tuple[Charge, Charge], t: Array, s: Array) -> Array:
+    """A low estimate of the peak of ⟨|h|⟩⟨|g|⟩ ∫ ρ_s/γ″ dλ. The floor serves states without thermal fluctuations."""
+    sizes = [
+        stage.least_peak(h, time) / np.sqrt(stage.least_peak(unit_weight, time) + 1e-300)
+        for h, time in zip(charges, (t, s), strict=True)
+    ]
+    return sizes[0] * sizes[1] * max([1e-4, *(min(domain.fano_factor, 1) for domain in stage.filled)])
 
-    def squared(gas: Dispersion, species: Array, rapidity: Array) -> Array:
-        return charge(gas, species, rapidity) ** 2
 
-    return stage.least_peak(squared, t)
+def coupling(stage: Stage) -> float:
+    """Long-range correlations at equal times are in proportion to the norm of Tn."""
+    return min(1, 3 * stage.medium.operator.norm)
+
+
+def refuse_initial_jumps(stage: Stage, x: Array, what: str) -> None:
+    """For a quantity at time 0 whose limits from the two sides of a jump differ."""
+    edges = hard_edges(stage.layout[0])
+    near = np.abs(approx(x[:, None] - edges)) <= 64 * stage.arithmetic.eps * np.abs(approx(edges))
+    if near.any():
+        raise InputError(
+            f"{what} is not defined at time 0 on x = {float(x[near.any(axis=1)][0]):.6g}, where the initial state "
+            "may jump. Move the point slightly to the side that you mean."
+        )
 
 
 class Covariance(Observable):
     """∫ (ρ_s/γ″) h^dr g^dr dλ"""
 
     what = "The covariance"
+    charges: tuple[Charge, Charge]
 
     def __init__(self, first: Charge, second: Charge) -> None:
         self.charges, self.smooth = (first, second), first.smooth and second.smooth
@@ -44,9 +62,7 @@ class Covariance(Observable):
         for charge in self.charges:
             state = charge.resolved_in(state)
         weight = state.spacing(state.mesh) / state.two_pi * variance(state, state.mesh.component, state.n)
-        typical = np.sqrt(
-            np.prod([typical_variance(stage, charge, state.t) for charge in self.charges], axis=0)
-        )
+        typical = typical_covariance(stage, self.charges, state.t, state.t)
         return state, weight, [charge.dressed(state) for charge in self.charges], typical
 
     def measure(self, stage: Stage, state: Snapshot) -> tuple[Array, Array]:
@@ -70,4 +86,6 @@ class Jump(Covariance):
             for dressed in (first, second)
         ]
         values = mesh.integrate(weight * (second(mesh) * slopes[0] - first(mesh) * slopes[1]))
-        return values, np.maximum(np.abs(approx(values)), 0.05 * typical / stage.extent(state.t))
+        return values, np.maximum(
+            np.abs(approx(values)), 0.05 * coupling(stage) * typical / stage.extent(state.t)
+        )

@@ -28,6 +28,7 @@ from ..states.state import Piece, State
 from ..states.survey import Survey
 from .cuts import Masses
 from .kernel import evolved_rho
+from .local import refuse_initial_jumps
 
 
 class _Magnitude(Density):
@@ -156,12 +157,14 @@ class PerturbedMoment(Observable):
     what, local, pointwise = "The perturbation", False, True
 
     def __init__(self, disturbed: Disturbed, charge: Charge, current: bool) -> None:
-        self.disturbed, self.charge, self.current = disturbed, charge, current
+        self.disturbed, self.charge, self.current, self.charges = disturbed, charge, current, (charge,)
 
     def measure(self, stage: Stage, state: Evolved) -> tuple[Array, Array]:
+        if self.current:
+            refuse_initial_jumps(stage, state.x[state.t == 0], "The change of a current")
         state = self.charge.resolved_in(state)
         dressed, change, mesh = self.charge.dressed(state), _Change(state), state.mesh
-        values = 0
+        values: Array = 0
         for where, masses in change.masses():
             masses = masses * dressed(where)
             values += where.total(

@@ -12,7 +12,7 @@ from ..spectral.grid import split_intervals
 from ..spectral.roots import series_roots
 from ..spectral.series import clenshaw, derivative
 from ..spectral.sites import Sites
-from ..states.snapshot import Dressed
+from ..states.snapshot import Dressed, Where
 from .characteristics import one_site_each
 from .cuts import Masses, Measure, moments_of
 from .local import gradient_masses, variance
@@ -24,9 +24,9 @@ class Probe:
 
     dressed: Dressed | None = None
 
-    def __init__(self, stage: Stage, state: Evolved, where: object, weight: Array, gradient: Masses) -> None:
+    def __init__(self, stage: Stage, state: Evolved, where: Where, weight: Array, gradient: Masses) -> None:
         self.stage, self.state, self.count, mesh = stage, state, len(state.t), state.mesh
-        self.where: Array = where
+        self.where = where
         self.slope = state.push(moments_of(gradient), transposed=True)
         """∂ₓh^dr on the shared grid."""
         self.noise = weight * variance(state, self.where.component, state.occupation(where))
@@ -66,10 +66,28 @@ class Probe:
         return np.where(self.state.t == 0, self.state.x, self.state.place_of(self.where).position[:, 0])
 
     @cached_property
+    def typical_size(self) -> float:
+        """The size of h where the gas is."""
+        stage = self.stage
+        if self.dressed is None:
+            return 1 / min(domain.width * domain.slope for domain in stage.filled)
+        sizes = [
+            np.abs(approx(self.dressed.bare(d.species, stage.arithmetic.array(d.rapidity))))
+            for d in stage.filled
+        ]
+        return max(
+            size @ d.typical[0] / (d.typical[0].sum() + 1e-300)
+            for size, d in zip(sizes, stage.filled, strict=True)
+        )
+
+    @cached_property
     def span(self) -> tuple[Array, Array]:
         """For each point, the interval of origins of the rapidities that matter."""
         mesh, medium = self.state.mesh, self.stage.medium
         importance = medium.envelope.at(mesh.component, approx(mesh.nodes))
+        if self.dressed is not None:
+            size = approx(self.dressed.bare(mesh.component, mesh.nodes)) / (self.typical_size + 1e-300)
+            importance = importance * np.maximum(size**2, 1)
         matters = (importance >= 1e-2 * medium.accuracy * medium.importance.max()).any(axis=1)
         origin, first = approx(self._origin), np.flatnonzero(np.diff(mesh.owner, prepend=-1))
         # The margin covers the ends of the pieces and extrema between nodes.
@@ -158,14 +176,14 @@ class Probe:
         column, root = series_roots(gaps, arithmetic)
         ones = arithmetic.zeros(len(pieces)) + 1
         source, lo, hi = split_intervals(-ones, ones, column % max(len(pieces), 1), root)
-        piece = pieces[source]
+        piece: Array = pieces[source]
         middle = np.where(
             (self.state.t == 0)[mesh.owner[piece]],
             self._origin[piece, 0],
             clenshaw(series[:, piece], (lo + hi) / 2),
         )
         inside = (stretch.start <= middle) & (middle < stretch.stop)
-        piece, lo, hi = piece[inside], lo[inside], hi[inside]
+        piece, lo, hi = pieces[source[inside]], lo[inside], hi[inside]
         rule = gauss(mesh.basis.order * (2 if stretch.mapped else 1) + 4, arithmetic)
         nodes, weights = (
             cosine_map(rule.nodes, rule.weights, arithmetic) if stretch.mapped else (rule.nodes, rule.weights)

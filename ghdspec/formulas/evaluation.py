@@ -88,7 +88,7 @@ def _power(base: Array, exponent: sympy.Expr, numerical: Array, arithmetic: Arit
 
 
 def _function(name: str, arguments: list[Array], arithmetic: Arithmetic) -> Array:
-    first = arguments[0] if arguments else None
+    first: Array = arguments[0] if arguments else None
     if name == "Abs":
         return np.abs(first)
     if name == "Not":

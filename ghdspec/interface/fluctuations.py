@@ -61,7 +61,8 @@ class Correlation(np.ndarray):
 def _two_point(request: Request, charges: Any, first: dict[str, Any], second: dict[str, Any]) -> Any:
     points = request.points(**first, **second)
     distinct = sum(np.broadcast(*map(np.asarray, side.values())).size for side in (first, second))
-    values = request.finish(request.run(TwoPoint(charges, points["t"].size / max(distinct, 1)), points))
+    task = TwoPoint(charges, points["t"].size / max(distinct, 1))
+    values = request.finish(request.run(task, points, weights=[(charge, charge) for charge in charges or ()]))
     if np.ndim(values):
         values = values.view(Correlation)
         values._points = {name: approx(points[name]) for name in "txsy"}
@@ -115,7 +116,8 @@ def response(
     """
     request = _request(state, options)
     points = request.points(t=t, x0=x0, species0=species, lam0=lam0, x=x)
-    return request.finish(request.run(Response(Charge(state.model, h)), points))
+    charge = Charge(state.model, h)
+    return request.finish(request.run(Response(charge), points, weights=[(charge,)]))
 
 
 def correlation(

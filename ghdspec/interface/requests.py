@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arithmetic import Array, approx
 from ..errors import InputError
+from ..quadrature.charges import weighted_range
 from ..quadrature.execution import blas_limit
 from ..quadrature.ladder import Task, converge
 from ..quadrature.observables import Observable, observe, species_shown, within_range
@@ -58,8 +59,18 @@ class Request:
         axes = (*[self.species] * (self.state.model.species != 1), *rapidity.shape)
         return self._within_range(rapidity, "lam").ravel(), axes
 
-    def run(self, task: Task, points: dict[str, Array], axes: tuple[int, ...] = (), cover: Any = ()) -> Array:
-        """The task at the points, on grids that hold their rapidities and those in `cover`."""
+    def run(
+        self,
+        task: Task,
+        points: dict[str, Array],
+        axes: tuple[int, ...] = (),
+        cover: Any = (),
+        weights: Any = (),
+    ) -> Array:
+        """The task at the points, on grids that hold their rapidities and those in `cover`.
+
+        Each of the `weights` is a product of charges under an integral over λ, which may need wider grids too.
+        """
         shape = (*next(iter(points.values())).shape, *axes)
         if 0 in shape:
             return self.arithmetic.zeros(shape)
@@ -73,6 +84,12 @@ class Request:
             # Twice the time, because a characteristic is followed to where the state is then solved.
             cover = (rapidity.min(), rapidity.max()) if len(rapidity) else None
             planner = Planner(stages, self.settings.tol, 2 * t, x if len(x) else np.zeros(1), cover)
+            first = stages.unbuilt(planner.panels.ladders[0][0])
+            if tails := [
+                found for weight in weights if (found := weighted_range(weight, first, self.settings.tol))
+            ]:
+                ends = np.append(tails, rapidity)
+                planner = Planner(stages, self.settings.tol, 2 * t, x, (ends.min(), ends.max()))
             routes = [(planner.panels, np.arange(len(next(iter(flat.values())))))]
             return converge(stages, task, routes, self.settings, **flat).values.reshape(shape)
 

@@ -23,8 +23,8 @@ class Charge:
     def __init__(self, model: Model, h: Any, what: str = "h") -> None:
         self.formula, self.what = SpeciesFormula(h, (lam,), what, model.species), what
         gas = model._numerical()
-        own = [model.energy, model.number] + [model.momentum] * (not gas.periodic)
-        own = {item for entry in own for item in (entry if isinstance(entry, tuple) else [entry])}
+        entries = [model.energy, model.number] + [model.momentum] * (not gas.periodic)
+        own = {item for entry in entries for item in (entry if isinstance(entry, tuple) else [entry])}
         self.smooth = all(
             f.expression is not None
             and (
@@ -95,7 +95,7 @@ def weighted_range(charges: tuple[Charge, ...], stage: Stage, tol: float) -> tup
         if not mass[(samples < lo) | (samples > hi)].sum() > 3 * tol * mass.sum() and np.isfinite(mass.sum()):
             continue
         inside = np.flatnonzero(mass > 1e-4 * tol * mass.max())
-        beyond = np.clip(inside[[0, -1]] + [-1, 1], 0, len(samples) - 1) if len(inside) else []
+        beyond: Array = np.clip(inside[[0, -1]] + [-1, 1], 0, len(samples) - 1) if len(inside) else []
         if not len(inside) or (np.isinf(domain.gas.limits) & (beyond == inside[[0, -1]])).any():
             raise InputError(
                 f"{charges[0].what} grows too fast in lam for this state: its integral with rho diverges. Cut it off."

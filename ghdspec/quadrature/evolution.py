@@ -148,6 +148,10 @@ class Evolution:
         state.__dict__["place"] = place
         return state, mesh.moments(place.integral(self.table.height))
 
+    def initial(self, x: Array) -> "Evolved":
+        """The state at t = 0, read from the table."""
+        return self.evaluate(x * 0, x, self.initial_shift(x))[0]
+
     def solve(
         self, t: Array, x: Array, length: Array, method: str = "auto", start: Array = None
     ) -> "Evolved":
@@ -235,7 +239,9 @@ class Evolved(Snapshot):
 
     def slope_masses(self) -> list[tuple[Where, Array]]:
         """The measure ∂ₖñ dλ: masses on the mesh, and point masses where n jumps."""
-        masses = [(self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)]
+        masses: list[tuple[Where, Array]] = [
+            (self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)
+        ]
         if self.crossings is not None and len(self.crossings.cell):
             crossings, sites = self.crossings, self.crossings.sites
             rows = self.table.strips.rows_at(crossings.strip, sites.wide_nodes)

@@ -118,7 +118,7 @@ class Job:
                     previous = estimate.values
         raise ConvergenceError(
             f"{self._shortfall(columns, pending, reached)} Loosen tol{', or use digits=' * (not self.stages.arithmetic.digits)}. "
-            "If the error is large, the quantity may jump there (move the point slightly), or a charge may weigh "
+            "If the error is large, the quantity may jump or diverge there (move the point slightly), or a charge may weigh "
             "tails in which the state is below rounding (use digits=)."
         )
 

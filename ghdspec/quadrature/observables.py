@@ -117,7 +117,7 @@ class Moment(Observable):
         return mesh.integrate(integrand), scale
 
 
-def _one(gas: Dispersion, species: Array, rapidity: Array) -> Array:
+def unit_weight(gas: Dispersion, species: Array, rapidity: Array) -> Array:
     return np.ones(len(rapidity))
 
 
@@ -143,7 +143,7 @@ class Entropy(Observable):
         )
         integrand = entropy(state.n, state.mesh.component) * state.spacing(state.mesh) / state.two_pi
         scale = np.maximum(
-            approx(state.mesh.integrate(np.abs(integrand))), 0.03 * stage.least_peak(_one, state.t)
+            approx(state.mesh.integrate(np.abs(integrand))), 0.03 * stage.least_peak(unit_weight, state.t)
         )
         return state.mesh.integrate(integrand), scale
 
@@ -202,7 +202,9 @@ class Resolved(Observable):
     def dress(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
         charge, gas = self.charge, state.gas
         assert charge is not None
-        typical = stage.least_peak(charge, np.zeros(1)) / (stage.least_peak(_one, np.zeros(1)) + 1e-300)
+        typical = stage.least_peak(charge, np.zeros(1)) / (
+            stage.least_peak(unit_weight, np.zeros(1)) + 1e-300
+        )
         dressed = charge.resolved_in(state).dress(
             lambda species, lam: gas.signed(species, charge(gas, species, lam))
         )

@@ -92,6 +92,11 @@ def lay_out(
     return regions, regions[0].edges[0] if anchor is None else anchor
 
 
+def hard_edges(regions: list[Region]) -> Array:
+    """The positions at which the state may jump."""
+    return np.concatenate([region.edges[:-1][region.hard] for region in regions])
+
+
 def _with_anchor(
     middle: float, near: float, edges: Array, hard: list[bool], arithmetic: Arithmetic
 ) -> tuple[Array, Array, list[bool]]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arithmetic import Array, approx
 from ..caching import cached_property
 from ..spectral.basis import Basis
-from ..spectral.grid import Grid
+from ..spectral.grid import Grid, expand_ranges
 from ..spectral.series import antiderivative
 
 
@@ -113,8 +113,7 @@ class Table:
         highest, lowest = self._side_bounds
         first = self.last_cell(strip, lambda cell: highest[cell] < low) + 1
         counts = np.maximum(self.last_cell(strip, lambda cell: lowest[cell] <= high) + 1 - first, 0)
-        which = np.repeat(np.arange(len(strip)), counts)
-        return which, first[which] + np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+        return expand_ranges(first, counts)
 
     def last_cell(self, strip: Array, holds: Any) -> Array:
         """The last cell of each strip for which holds(cell), or its first."""

@@ -66,9 +66,9 @@ class _Column:
         levels = region.source.levels(gas, self.species, y, self.points, np.moveaxis(self.smooth, 2, 0))
         series = self.basis.series(np.array(levels), axis=2)
         flat, root = series_roots(series.reshape(len(series), -1), gas.arithmetic)
-        level, panel, column = np.unravel_index(flat, series.shape[1:])
+        level, panel, column = np.array(np.unravel_index(flat, series.shape[1:]))
         # A level may also change sign in the tiny step between two panels.
-        interval = np.searchsorted(region.edges[1:-1], lo, side="right")
+        interval: Array = np.searchsorted(region.edges[1:-1], lo, side="right")
         start, end = (series[::2].sum(axis=0) + sign * series[1::2].sum(axis=0) > 0 for sign in (-1, 1))
         step = np.nonzero((end[:, :-1] != start[:, 1:]) & (np.diff(interval) == 0)[:, None])
         zeros = (lo[panel] + hi[panel] + root * (hi - lo)[panel]) / 2
@@ -285,7 +285,7 @@ def tabulate(medium: Medium, regions: list[Region], anchor: Array, basis: Basis)
     strips, cells, total = [], [], 0
     while pending:
         panel, lo, hi = pending.pop()
-        outcome = tabulator.strip(panel, lo, hi)
+        outcome = tabulator.strip(int(panel), lo, hi)
         if not isinstance(outcome, Cells):
             pending += [(panel, outcome, hi), (panel, lo, outcome)]
             continue

@@ -125,7 +125,9 @@ def iterate(
     """
     arithmetic, count = operator.arithmetic, len(guess)
     rows, values, goal = np.arange(count), guess, np.broadcast_to(goal, count)
-    result = FixedPoint(*(np.empty_like(guess) for _ in range(3)), np.zeros(count, dtype=int))
+    result = FixedPoint(
+        np.empty_like(guess), np.empty_like(guess), np.empty_like(guess), np.zeros(count, dtype=int)
+    )
     search, steps = _LineSearch(count, enabled=method != "plain"), None
     least, idle = np.full(count, np.inf), np.zeros(count, dtype=int)
     for iteration in range(1, _MOST_STEPS[method] + 1):

@@ -69,6 +69,12 @@ class Grid:
         return Grid(self.basis, lo, hi, self.component[source], self.parent[source])
 
 
+def expand_ranges(first: Array, counts: Array) -> tuple[Array, Array]:
+    """The pairs (i, k) with first[i] ≤ k < first[i] + counts[i]."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
+
+
 def split_intervals(lo: Array, hi: Array, which: Array, points: Array) -> tuple[Array, Array, Array]:
     """Cuts intervals `which` at `points`. Gives, in order, each part's interval and its ends."""
     points = np.minimum(np.maximum(points, lo[which]), hi[which])

@@ -50,6 +50,17 @@ class Operator:
         matrix = self.rounded.matrix
         return np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
 
+    @cached_property
+    def norm(self) -> float:
+        """The norm of T on functions as large as the envelope."""
+        return float(
+            max(
+                (np.abs(rows) @ self.envelope).max()
+                for rows in np.array_split(self.rounded.matrix, 8)
+                if len(rows)
+            )
+        )
+
     def bound(self, moments: Array) -> Array:
         """For each row, a size of T f that cancellation does not reduce."""
         return np.abs(approx(moments)) @ self._column_sizes

@@ -24,7 +24,8 @@ def bracketed_root(
     if resolution is None:
         resolution = 2 * arithmetic.eps * np.maximum(np.abs(approx(a)), np.abs(approx(b)))
     resolution = np.broadcast_to(resolution, a.shape)
-    index, result, half = np.arange(len(a)), a.copy(), arithmetic.array(0.5)
+    index: Array = np.arange(len(a))
+    result, half = a.copy(), arithmetic.array(0.5)
     fraction = fa / (fa - fb)
     fraction = np.where(np.abs(approx(fraction) - 0.5) <= 0.5, fraction, half)
     while len(index):
@@ -35,10 +36,11 @@ def bracketed_root(
         a, fa = trial, value
         result[index] = np.where(np.abs(fa) <= np.abs(fb), a, b)
         least = resolution[index] / np.abs(approx(b - a))
-        going = np.flatnonzero(
+        going: Array = np.flatnonzero(
             (least < 0.5) & (fa != 0) & (fb != 0) & ((a + b) / 2 != a) & ((a + b) / 2 != b)
         )
-        index, least, a, b, c, fa, fb, fc = (item[going] for item in (index, least, a, b, c, fa, fb, fc))
+        index, least = index[going], least[going]
+        a, b, c, fa, fb, fc = (item[going] for item in (a, b, c, fa, fb, fc))
         span, rise = approx((a - b) / (c - b)), approx((fa - fb) / (fc - fb))
         fraction = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         fraction = np.where((rise**2 < span) & ((1 - rise) ** 2 < 1 - span), fraction, half)

@@ -142,6 +142,10 @@ class Domain:
                 f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu."
             )
         self.n_peak = float(local.n.max())
+        variance = local.mesh.integrate(
+            gas.law("variance", local.mesh.component, local.n) * local.spacing(local.mesh)
+        )
+        self.fano_factor = float(variance.max() / (2 * np.pi * local.mesh.integrate(rho).max() + 1e-300))
         owner = np.broadcast_to(local.mesh.owner[:, None], rho.shape).ravel()
         self.species, self.rapidity = (
             np.broadcast_to(local.mesh.component, rho.shape).ravel(),

@@ -42,7 +42,7 @@ class Survey:
             inside = np.flatnonzero(profile > 1e-7 * profile.max())
             if len(inside) and len(axis.samples) > 1:
                 ends = axis.samples[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(profile) - 1)]]
-                axis.add(np.linspace(*ends, 48 if axis is self.x else 96))
+                axis.add(np.linspace(ends[0], ends[1], 48 if axis is self.x else 96))
         self._scan()
         self._check_decay()
 
@@ -130,7 +130,7 @@ class Survey:
             ):
                 raise InputError(
                     f"{self.source.what} does not decay as lam goes to {'-+'[side]}infinity at "
-                    f"x = {self._place(self.values[:, -side].argmax(), 0)[x]:.6g}, so the density would be infinite. "
+                    f"x = {self._place(int(self.values[:, -side].argmax()), 0)[x]:.6g}, so the density would be infinite. "
                     "Make it fall faster than 1/lam^2, for example like exp(-lam^2)."
                 )
 
