@@ -103,19 +103,20 @@ class _Decimals(Arithmetic):
         if name == "sqrt":
             return lambda value: decimal.Decimal(value).sqrt()
         general = self._mpmath_function(name)
-        if name not in ("exp", "log"):
+        if name not in ("exp", "log", "log1p"):
             return general
-        # The two functions that thermal states call millions of times go through fixed-point numbers.
-        point, raw = self.bits + 40, getattr(libmp, f"mpf_{name}")
-        scale, (low, high) = (
-            self._number(2**point),
-            map(self._number, (-1e4, 1e4) if name == "exp" else (1e-9, 1e9)),
-        )
+        # The functions that thermal states call millions of times go through fixed-point numbers.
+        point, raw = self.bits + 40, libmp.mpf_exp if name == "exp" else libmp.mpf_log
+        scale, offset = self._number(2**point), 2**point if name == "log1p" else 0
+        low, high = map(self._number, {"exp": (-1e4, 1e4), "log": (1e-9, 1e9), "log1p": (-0.9, 1e9)}[name])
+        terms, small = range(1, self.places // 9 + 2), self._number(1e-9 if offset else 0)
 
         def function(value: Any) -> Any:
             if not low < value < high:
                 return general(value)
-            return self._from_parts(raw(libmp.from_man_exp(int(value * scale), -point), self.bits))
+            if abs(value) < small:
+                return -sum((-value) ** k / k for k in terms)
+            return self._from_parts(raw(libmp.from_man_exp(int(value * scale) + offset, -point), self.bits))
 
         return function
 

@@ -144,16 +144,19 @@ class Propagator(_Result):
 
 
 class Contraction(_Result):
-    """The convergence of plain iteration. `bound` and `errors` are computed when first read.
-
-    Attributes:
-        rate: The spectral radius of Tn at the fixed point, by which the error finally shrinks in each step.
-    """
-
-    rate: Any
+    """The convergence of plain iteration. Each attribute is computed when first read."""
 
     def __init__(self, request: Request, points: dict[str, Array]) -> None:
-        self._set(_request=request, _points=points, rate=request.finish(request.observe(Rate(), points)))
+        self._set(_request=request, _points=points)
+
+    @cached_property
+    def rate(self) -> Any:
+        """The spectral radius of Tn at the fixed point, by which the error finally shrinks in each step.
+
+        Where n stays finite as |λ| → ∞, as in the gapless XXZ chain, the spectrum is continuous, and this
+        raises ConvergenceError unless an eigenvalue lies above it.
+        """
+        return self._request.finish(self._request.observe(Rate(), self._points))
 
     @cached_property
     def bound(self) -> Any:
@@ -164,7 +167,8 @@ class Contraction(_Result):
     def errors(self) -> Any:
         """sup_λ |Kᵢ − K| for i = 0, 1, … along the last axis, until `rate` predicts that it has fallen by `tol`.
 
-        The supremum is over the grid, so each value is good to a few per cent. If `rate` ≥ 1 there are 30 steps.
+        The supremum is over the grid, so each value is good to a few per cent, or to `tol` times the first.
+        If `rate` ≥ 1 there are 30 steps.
         """
         tol, rate = self._request.settings.tol, float(approx(self.rate).max(initial=0))
         steps = (

@@ -33,7 +33,7 @@ def _shifted_log(a: Arithmetic, value: Array) -> Array:
 
 
 def _fermi_pressure(a: Arithmetic, energy: Array, n: Array) -> Array:
-    return np.maximum(-energy, a.zeros(())) - a.apply("log", np.maximum(n, 1 - n))
+    return np.maximum(-energy, a.zeros(())) - a.apply("log1p", -np.minimum(n, 1 - n))
 
 
 def _fermi_occupation(a: Arithmetic, energy: Array) -> Array:
@@ -50,7 +50,7 @@ STATISTICS = {
         largest=1,
     ),
     "boson": Statistics(
-        pressure=lambda a, energy, n: a.apply("log", 1 + n),
+        pressure=lambda a, energy, n: a.apply("log1p", n),
         occupation=lambda a, energy: 1 / a.apply("expm1", energy),
         entropy=lambda a, n: _shifted_log(a, n) - _x_log_x(a, n),
         variance=lambda a, n: n * (1 + n),

@@ -78,15 +78,13 @@ def node_counts(
     for (frequency, digits), (lo, hi) in zip(
         _spectrum(domain, gas.count, with_kernel), envelope.ranges, strict=True
     ):
-        levels = level - np.array([4, 2, 0])
-        measured = np.minimum(levels, _FLOAT_DIGITS)
+        measured = min(level, _FLOAT_DIGITS)
         # The highest frequencies sampled are aliased, and may vanish by symmetry.
-        if digits[3 * len(digits) // 4] < measured[-1]:
+        if digits[3 * len(digits) // 4] < measured:
             raise ConvergenceError("The state is too sharp for a uniform grid.")
         early, late = np.interp([measured - 4, measured], digits, frequency)
-        needed = (late + (levels - measured) * (late - early) / 4) * (hi - lo) / (2 * np.pi) + 2
-        # However steep the decay, two rungs must differ in their nodes, or their agreement would prove nothing.
-        counts.append(max(level + 4, *(needed * np.sqrt((level + 2) / (levels + 2)) + (level - levels) / 2)))
+        needed = (late + (level - measured) * (late - early) / 4) * (hi - lo) / (2 * np.pi)
+        counts.append(max(level + 4, needed + 2))
     if sum(counts) > MOST_NODES:
         raise ConvergenceError("The state is too wide for a uniform grid.")
     return np.array(counts)

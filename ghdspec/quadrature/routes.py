@@ -76,7 +76,8 @@ class Planner:
         if kind < 0:
             return replace(self.panels, local=kind < -1)
         uniform = tuple(
-            Rung(self.level + step, refinement=_REFINEMENT ** (kind + (step > 2))) for step in _UNIFORM_LEVELS
+            Rung(self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
+            for step in _UNIFORM_LEVELS
         )
         return Route((uniform, *self.panels.ladders))
 

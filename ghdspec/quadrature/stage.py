@@ -39,6 +39,8 @@ class Rung:
     """Rapidities that the grid must include although the state is empty there."""
     refinement: float | None = None
     """For a uniform grid, its number of nodes relative to what t = 0 needs. None asks for panels."""
+    steps: int = 0
+    """For a uniform grid, the levels since the first rung. Nodes grow at least in proportion to the level."""
 
 
 class Stage:
@@ -70,7 +72,9 @@ class Stage:
     def medium(self) -> Medium:
         gas, envelope = self.gas.using(self.arithmetic), self.envelope
         if self.rung.refinement is not None:
-            counts = node_counts(self.filled[0], self.gas, envelope, self.rung.level)
+            level, first = self.rung.level, self.rung.level - self.rung.steps
+            counts, earlier = (node_counts(self.filled[0], self.gas, envelope, own) for own in (level, first))
+            counts = np.maximum(counts, earlier * level / first)
             return uniform_medium(
                 gas, envelope, np.ceil(counts * self.rung.refinement).astype(int), self.accuracy
             )

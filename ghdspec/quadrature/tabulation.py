@@ -171,6 +171,9 @@ class _Tabulator:
             else max(1, (0.03 if self.curved else 1e-5) * self.medium.envelope.width / width)
         )
 
+        bare = self.medium.gas.p(self.medium.grid.component[panel], points[0])
+        rounding = 16 * self.arithmetic.eps * float(bare.max())  # of 2πρ_s − P′
+
         def resolved(values: Array, allowed: Array) -> bool:
             """For values (anything, rapidities, groups, components)."""
             ends = np.full(len(values), lo), np.full(len(values), hi)
@@ -188,13 +191,8 @@ class _Tabulator:
         for column, (own, hard), tolerance in zip(columns, sides, self.tolerances, strict=True):
             cells, judged = self._cells(column, own, hard, tolerance, slack)
             judged = np.moveaxis(judged, (1, 3), (3, 1))
-            if not resolved(
-                judged,
-                tolerance(
-                    rounding_noise(judged, cells.y[:, 0], cells.y[:, 0] + 1, 0.0 + self.arithmetic.eps)[0],
-                    2 * approx(cells.half).max(axis=1) if column.region.varies else np.ones(1),
-                ),
-            ):
+            widths = 2 * approx(cells.half).max(axis=1) if column.region.varies else np.ones(1)
+            if not resolved(judged, rounding + tolerance(np.abs(approx(judged[:, 0])), widths)):
                 return (lo + hi) / 2
             parts.append(cells)
         return Cells.join(parts)
@@ -256,7 +254,11 @@ class _Tabulator:
             sample,
             start,
             self.basis,
-            lambda size, width: np.inf if slack == np.inf else slack * tolerance(size, width),
+            lambda size, width: (
+                np.inf
+                if slack == np.inf
+                else slack * tolerance(size, width) + 16 * self.arithmetic.eps * float(bare.max())
+            ),
             limit=len(edges) + _MOST_CELLS_IN_STRIP,
             complaint=lambda place: _complaint(
                 region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"

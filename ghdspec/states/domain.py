@@ -10,14 +10,27 @@ from .axis import spread_over
 from .breaks import Breaks
 from .gibbs import GroundState
 from .medium import Envelope, Medium, panel_medium
-from .sources import Source
+from .sources import LocalState, Source
 from .survey import Survey
 
 _COARSE_ACCURACY, _COARSE_ORDER = 1e-3, 8
 
 
 class Domain:
-    """A source on (lo, hi). If it never becomes uniform it is `open`, and only the `window` is surveyed."""
+    """A source on (lo, hi). If it never becomes uniform it is `open`, and only the `window` is surveyed.
+
+    Unless it is `empty`, it has these rough measures.
+
+    Attributes:
+        rho_peak: The largest 2πρ.
+        n_peak: The largest occupation.
+        slope: |P′| at the peak.
+        width: The width of the peak in λ.
+        fano_factor: ∫ ρ_s/γ″ dλ over ∫ ρ dλ.
+        typical: ρ dλ at `species` and `rapidity`: where the density is largest, and at the left and right ends.
+        speed: The spread of E′/P′ in the gas.
+        drift: The spread of E′.
+    """
 
     def __init__(
         self,
@@ -98,64 +111,46 @@ class Domain:
         return np.clip(rapidity, 3 * lo - 2 * hi, 3 * hi - 2 * lo)
 
     def _solve_coarsely(self) -> None:
-        """Checks the state at a few positions, and measures `rho_peak`, `n_peak`, `width` and `typical`."""
-        survey, gas = (
-            self.survey,
-            self.gas.first(
-                min(self.species_needed(_COARSE_ACCURACY), 8) if self.unending else self.gas.count
-            ),
-        )
-        profile = survey.profile
-        chosen = [
-            profile.argmax(),
-            0,
-            len(profile) - 1,
-            *spread_over(survey.values.max(axis=1), survey.x.samples, 3),
-        ]
-        y = survey.x.samples[chosen[:1] if self.source.uniform else chosen]
-        column = survey.values.max(axis=0)
-        self.slope = (
-            float(np.nan_to_num(gas.p(0, survey.lam.samples[column.argmax(), None], checked=False)[0])) or 1.0
-        )
+        """Checks the state at a few positions, and measures its size there."""
+        survey, profile = self.survey, self.survey.profile
+        gas = self.gas.first(min(self.species_needed(_COARSE_ACCURACY), 8)) if self.unending else self.gas
+        others = spread_over(survey.values.max(axis=1), survey.x.samples, 3)
+        y = survey.x.samples[[0] if self.source.uniform else [profile.argmax(), 0, -1, *others]]
+        peak = survey.lam.samples[survey.values.max(axis=0).argmax(), None]
+        self.slope = float(np.nan_to_num(gas.p(0, peak, checked=False)[0])) or 1.0
         self.width = float(profile.max() / survey.peak)
-        self.rho_peak = self.source.expected_peak(survey.peak, self.slope)
-        self.n_peak = 1.0
+        self.rho_peak, self.n_peak = self.source.expected_peak(survey.peak, self.slope), 1.0
+        local = self._settle_widely(gas, y)
+        mesh, rho = local.mesh, local.rho(local.mesh)
+        variance = mesh.integrate(gas.law("variance", mesh.component, local.n) * local.spacing(mesh))
+        self.n_peak = float(local.n.max())
+        self.fano_factor = float(variance.max() / (2 * np.pi * mesh.integrate(rho).max() + 1e-300))
+        owner, self.species = (
+            np.broadcast_to(item, rho.shape).ravel() for item in (mesh.owner[:, None], mesh.component)
+        )
+        self.rapidity = mesh.nodes.ravel()
+        self.typical = (rho * mesh.weights).ravel() * (owner == np.arange(3)[:, None] % len(y))
+        flow = gas.e(self.species, self.rapidity)
+        self.drift, self.speed = self._spread(flow), self._spread(flow / gas.p(self.species, self.rapidity))
+
+    def _settle_widely(self, gas: Dispersion, y: Array) -> LocalState:
+        """Repulsion widens a Gibbs state beyond its outline, so the range in λ grows until it holds the solution."""
+        envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
         for _ in range(8):
-            envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
-            breaks = self.breaks.between(lam, envelope.ranges.min(), envelope.ranges.max(), DOUBLE)
+            cover = envelope.ranges.min(), envelope.ranges.max()
+            breaks = self.breaks.between(lam, *cover, DOUBLE)
             medium = panel_medium(gas, envelope, _COARSE_ORDER, _COARSE_ACCURACY, breaks)
             local = self.source.settle(medium, y)
-            rho = local.rho(local.mesh)
-            self.rho_peak = 2 * np.pi * float(rho.max()) or self.rho_peak
-            pressure = self.source.shift_moments(local)
-            self._coarse = None if pressure is None else (medium, pressure)
-            needed = combined_envelope([self], gas, 0.1 * _COARSE_ACCURACY, None).ranges
-            if (
-                pressure is None
-                or (
-                    np.abs(needed - envelope.ranges.mean(axis=1)[:, None]) <= 0.51 * np.diff(envelope.ranges)
-                ).all()
-            ):
-                break
-        else:
-            raise ConvergenceError(
-                f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu."
+            self.rho_peak = 2 * np.pi * float(local.rho(local.mesh).max()) or self.rho_peak
+            if (pressure := self.source.shift_moments(local)) is None:
+                return local
+            self._coarse, used = (medium, pressure), envelope.ranges
+            envelope = combined_envelope(
+                [self], gas, 1e-2 * _COARSE_ACCURACY, cover if gas.count > 1 else None
             )
-        self.n_peak = float(local.n.max())
-        variance = local.mesh.integrate(
-            gas.law("variance", local.mesh.component, local.n) * local.spacing(local.mesh)
-        )
-        self.fano_factor = float(variance.max() / (2 * np.pi * local.mesh.integrate(rho).max() + 1e-300))
-        owner = np.broadcast_to(local.mesh.owner[:, None], rho.shape).ravel()
-        self.species, self.rapidity = (
-            np.broadcast_to(local.mesh.component, rho.shape).ravel(),
-            local.mesh.nodes.ravel(),
-        )
-        rows = [0, 0, 0] if self.source.uniform else [0, 1, 2]
-        self.typical = (rho * local.mesh.weights).ravel() * (owner == np.array(rows)[:, None])
-        """ρ dλ at `rapidity`, where the density is largest and at the left and right ends."""
-        self.speed = self._spread(gas.e(self.species, self.rapidity) / gas.p(self.species, self.rapidity))
-        self.drift = self._spread(gas.e(self.species, self.rapidity))
+            if (np.abs(envelope.ranges - used.mean(axis=1)[:, None]) <= 0.56 * np.diff(used)).all():
+                return local
+        raise ConvergenceError(f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu.")
 
     def _spread(self, values: Array) -> float:
         weights = np.maximum(self.typical[0], 0) + 1e-300

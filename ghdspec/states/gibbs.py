@@ -116,7 +116,7 @@ class Gibbs(Source):
         equation = _YangYang(self, medium, y)
         shift = equation.solve()
         mesh, (n, _) = equation.sample(np.arange(len(y)), shift)
-        return LocalState(self, medium, mesh, n, y, [None, shift]).checked(1e-12)
+        return LocalState(self, medium, mesh, n, y, [None, shift - equation.bias]).checked(1e-12)
 
     def _energy_unit(self, medium: Medium, y: Array) -> float:
         return 1.0
@@ -128,6 +128,11 @@ class _YangYang:
     def __init__(self, source: Gibbs, medium: Medium, y: Array) -> None:
         self.source, self.medium, self.y = source, medium, y
         self._rows = np.zeros(0, dtype=int)
+        # At zero temperature ε of a whole species may vanish, and then rounding must not fill it.
+        marginal = isinstance(source, GroundState) and medium.gas.count > 1
+        self.bias = medium.arithmetic.array(
+            3 * medium.accuracy * source._energy_unit(medium, y) if marginal else 0
+        )
 
     def sample(self, rows: Array, shift: Array) -> tuple[Mesh, list[Array]]:
         """n and L on a mesh, which is kept while the shift changes by a small part of the Fermi edge's width."""
@@ -142,10 +147,14 @@ class _YangYang:
         ):
             mesh = self._mesh
             values = source.given(
-                self.medium.gas, mesh.component, mesh.each(y), mesh.nodes, [None, mesh.spread(shift)]
+                self.medium.gas,
+                mesh.component,
+                mesh.each(y),
+                mesh.nodes,
+                [None, mesh.spread(shift - self.bias)],
             )
         else:
-            mesh, values = source.fitted(self.medium, y, [None, shift])
+            mesh, values = source.fitted(self.medium, y, [None, shift - self.bias])
             self._fitted_to: Array = approx(shift)
         self._rows = rows
         self._shift: Array = shift
@@ -218,7 +227,7 @@ class Thermal(Gibbs):
 class GroundState(Thermal):
     """The limit β → ∞, in which n = θ(−ε) and L = max(−ε, 0) in units of energy."""
 
-    sharp = jumps_on_curves = True
+    sharp = jumps_on_curves = fixed_by_levels = True
 
     def __init__(self, model: Model, mu: Formula, ranges: Ranges) -> None:
         super().__init__(model, Formula(1, mu.variables, "beta"), mu, ranges)

@@ -30,6 +30,8 @@ class Source:
     what: str
     smooth_count = 1
     field_count = 2
+    fixed_by_levels = False
+    """Whether the `given` functions are as smooth as the levels, between their zeros."""
     alike_in_all_species = False
     """Whether the first few of many species show all its features."""
 
@@ -156,6 +158,9 @@ class Source:
             mesh = mesh.split(
                 piece, gas.arithmetic.wide.array(gas.arithmetic.array((lo + hi + root * (hi - lo)) / 2))
             )
+        if self.fixed_by_levels:
+            inputs = [None if item is None else mesh.spread(item) for item in smooth]
+            return mesh, self.given(gas, mesh.component, mesh.each(y), mesh.nodes, inputs)
         mesh, values = refine(mesh, self.given, medium.tolerance())
         return mesh, list(np.moveaxis(values, -1, 0))
 
@@ -196,8 +201,10 @@ class LocalState(Snapshot):
         """Raises InputError unless ρ_s > 0 and 0 ≤ n ≤ the largest that the statistics allows, within `slack`."""
         n, spacing, what = approx(self.n), approx(self.spacing(self.mesh)), self.source.what
         density = np.abs(n * spacing)
-        matters = ~(density <= 30 * self.medium.accuracy * np.nanmax(density))
-        if (bad := matters & ~(spacing > 0)).any():
+        matters = ~(density <= max(30 * self.medium.accuracy, 1e-3) * np.nanmax(density))
+        if (
+            bad := matters & ~(spacing > 1e-8 * approx(self.gas.p(self.mesh.component, self.mesh.nodes)))
+        ).any():
             raise InputError(
                 f"{what} leaves no free space: rho_s = {spacing[bad][0] / (2 * np.pi):.4g} at {self.first_place(bad)}. "
                 "For hard rods the packing d * (integral of rho over lam) must stay below 1. Lower the density."
