@@ -179,6 +179,9 @@ class Solution(Immutable):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_settings": replace(self._settings, executor=None)}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**{name: _read_only(value) for name, value in state.items()})
+
     def __repr__(self) -> str:
         def span(values: Array) -> str:
             low, high = approx(values).min(initial=np.inf), approx(values).max(initial=-np.inf)
