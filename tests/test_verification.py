@@ -97,10 +97,10 @@ def slow(*values):
     [
         ("kernel factor", 1, {3}),
         ("kernel sign", 2, {1}),
-        ("shocks", 3, {0}),
+        ("shocks", 3, {0, 2}),
         ("rate", 4, {3}),
-        ("sign in G", 5, {1}),
-        ("sign of the jump", 6, {0, 2}),
+        slow("sign in G", 5, {1}),
+        slow("sign of the jump", 6, {0, 2}),
         slow("clock", 1, {0, 1, 2}),
         slow("ruler", 1, {4}),
         slow("newton", 2, {0}),

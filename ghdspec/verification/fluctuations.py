@@ -14,11 +14,11 @@ from .measurement import Measurement
 
 
 def kernel_evolves_perturbations(lab: Laboratory) -> Iterator[Measurement]:
-    rho = f"exp(-lam^2/2)/8*{lab.profile}"
-    state, delta = from_rho(lab.model, rho), f"{rho}*{lab.profile}/(2 + (lam - 1)^2/9)"
+    rho = "exp(-lam^2/2)/8"
+    state, delta = lab.shaped(from_rho, rho), f"{rho}*{lab.envelope}^2"
 
     def densities(sizes: np.ndarray) -> list[Any]:
-        states = (from_rho(lab.model, f"{rho} + ({size})*{delta}") for size in sizes)
+        states = (lab.shaped(from_rho, rho, f"({size})*{delta}") for size in sizes)
         return [lab.solve(disturbed, 1, "1/2").density() for disturbed in states]
 
     yield lab.equality(
@@ -28,10 +28,10 @@ def kernel_evolves_perturbations(lab: Laboratory) -> Iterator[Measurement]:
     )
 
     # The quasi-particles of this box stay left of x = 1/2, so G's δ peak does not contribute there.
-    box = "Heaviside(x + 0.3)*Heaviside(-0.28 - x)*Heaviside(lam - 0.2)*Heaviside(0.22 - lam)"
+    box = "Heaviside(x + 0.3)*Heaviside(-0.298 - x)*Heaviside(lam - 0.2)*Heaviside(0.202 - lam)"
     (x0, x_weights), (lam0, lam_weights) = (
         gauss_rule(mpmath.mpf(low), mpmath.mpf(high), lab.kept + 1)
-        for low, high in [("-0.3", "-0.28"), ("0.2", "0.22")]
+        for low, high in [("-0.3", "-0.298"), ("0.2", "0.202")]
     )
     yield lab.equality(
         "quadrature of G over a box = perturb",

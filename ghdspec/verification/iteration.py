@@ -17,7 +17,7 @@ _WILD = 1e6
 
 
 def _iterates(stage: Stage, t: Array, x: Array, banach: float, digits: int) -> Array:
-    """W = K − P′x + E′t by step, guess and node, until it stands still or Banach's theorem says that it must."""
+    """W = K − P′x + E′t by step, guess and node, until it stands still or, by Banach's bound, should."""
     nodes = approx(stage.medium.grid.nodes)
     guesses = _WILD * np.array([np.ones_like(nodes), -1 - nodes**2, np.sin(3 * nodes + 1)])
     t, x, shifts = np.repeat(t, len(guesses)), np.repeat(x, len(guesses)), [stage.arithmetic.array(guesses)]
@@ -29,11 +29,13 @@ def _iterates(stage: Stage, t: Array, x: Array, banach: float, digits: int) -> A
 
 
 def converges(lab: Laboratory) -> Iterator[Measurement]:
-    # ∫ φ(λ, ν) exp(−ν²/2) dν/2π is largest at λ = 0.
-    c = mpmath.mpf(lab.coupling)
-    banach = lab.largest_occupation(0) * mpmath.exp(c**2 / 2) * mpmath.erfc(c / mpmath.sqrt(2))
+    # ∫ φ(λ, ν) supₓ n dν/2π is largest at λ = 0.
+    c, edge = lab.coupling, float(lab.slow_gas.rapidities[1])
+    banach = (
+        mpmath.quad(lambda nu: 2 * c / (c**2 + nu**2) * lab.largest_occupation(nu), [0, edge]) / mpmath.pi
+    )
     predicted = contraction(lab.dense, 1, "1/2", **lab.options)
-    yield lab.equality("Banach's q equals its closed form", predicted.bound, banach, lab.digits - 2)
+    yield lab.equality("Banach's q equals a direct quadrature", predicted.bound, banach, lab.digits - 2)
 
     arithmetic = Settings(**lab.options).arithmetic
     with arithmetic.context():

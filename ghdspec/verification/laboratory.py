@@ -1,5 +1,6 @@
 """The precision of one run, and the Lieb-Liniger states that its claims share."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import sympy
 
 from ..formulas import lam
 from ..interface.solution import Solution, solve
-from ..models import LiebLiniger
+from ..models import LiebLiniger, Model
 from ..quadrature.settings import Settings
 from ..states import State, from_occupation, from_rho, partition
 from .measurement import Measurement
@@ -17,13 +18,14 @@ DOUBLE_DIGITS = 12
 
 
 class Laboratory:
-    """Long numbers are slow, so with them the coupling is stronger and `profile` is a step instead of a bump.
+    """Long numbers are slow, so with them the coupling is stronger and `shaped` states are partitions.
 
     Attributes:
         digits: The digits asked of the solver, never fewer than in double precision.
         kept: The digits that survive a finite difference, which the quadratures aim at too.
         options: The keywords that ask for them.
-        profile: A formula in x whose largest value, 1, is taken at x = −1/2.
+        slow_gas: The model, for long numbers with only the rapidities |λ| < 1 occupied.
+        envelope: A bump in x with the top 1 at x = −1/2; for long numbers, the constant 1.
     """
 
     def __init__(self, digits: int | None) -> None:
@@ -32,8 +34,13 @@ class Laboratory:
         self.kept = 4 * self.digits // 5 - 1
         self.options: dict[str, Any] = {"digits": self.digits} if self.long else {"tol": 10.0**-self.digits}
         self.coupling = 4 if self.long else 1
-        self.profile = "(1 - 2/3*Heaviside(x))" if self.long else "exp(-(x + 1/2)^2/2)"
-        self.model = LiebLiniger(self.coupling)
+        self.envelope = "1" if self.long else "exp(-(x + 1/2)^2/2)"
+        self.model = model = LiebLiniger(self.coupling)
+        self.slow_gas = (
+            Model(energy=model.energy, momentum=model.momentum, phase=model.phase, rapidities=(-1, 1))
+            if self.long
+            else model
+        )
 
     def kernel(self, rapidity: sympy.Expr) -> sympy.Expr:
         """φ(rapidity, lam) as a charge, written out so that a fault in the model's own kernel shows."""
@@ -46,6 +53,12 @@ class Laboratory:
         """Asks for agreement to `digits`, by default `kept`."""
         return Measurement(what, measured, expected, 10.0 ** -(digits or self.kept))
 
+    def shaped(self, constructor: Callable[[Model, str], State], top: str, extra: str = "0") -> State:
+        """The state `top`, a formula in lam, at x = −1/2 and a thinner one elsewhere, with `extra` added."""
+        full, thin = (f"({top})*{self.envelope}/{divisor} + {extra}" for divisor in (1, 3))
+        state = constructor(self.slow_gas, full)
+        return partition(state, constructor(self.slow_gas, thin)) if self.long else state
+
     @cached_property
     def cloud(self) -> State:
         """A smooth cloud whose two halves run into each other."""
@@ -54,12 +67,12 @@ class Laboratory:
     @cached_property
     def wall(self) -> State:
         sides = "9/10*exp(-lam^2/2)", "3/10*exp(-(lam + 1/2)^2)"
-        return partition(*(from_occupation(self.model, n) for n in sides))
+        return partition(*(from_occupation(self.slow_gas, n) for n in sides))
 
     @cached_property
     def dense(self) -> State:
         """A state whose largest occupation, `largest_occupation`, is known."""
-        return from_occupation(self.model, f"9/10*exp(-lam^2/2)*{self.profile}")
+        return self.shaped(from_occupation, "9/10*exp(-lam^2/2)")
 
     @staticmethod
     def largest_occupation(rapidity: Any) -> Any:

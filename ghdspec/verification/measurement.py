@@ -8,7 +8,7 @@ import mpmath
 
 @dataclass(frozen=True)
 class Measurement:
-    """`measured` must equal `expected` to the relative `tolerance` or, if that is None, must not exceed it."""
+    """`measured` must equal `expected` to the relative `tolerance` or, if that is None, not exceed it."""
 
     what: str
     measured: Any

@@ -29,7 +29,7 @@ class Report:
         decays: Whether φ falls off at large |λ − ν|, or the range of rapidities is finite.
         nonnegative: Whether σᵢ φᵢₖ ≥ 0, where σᵢ is the sign of Pᵢ′.
         signs: σ for each species; of infinitely many, for the first few.
-        bound: Banach's q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π. None for a model, and where it is unknown.
+        bound: Banach's q = sup_λ ∫ |φ(λ, ν)| supₓ n(0, x, ν) dν/2π. None for a model, or if unknown.
         covered: Whether q < 1 for a non-negative kernel, or q < 1/2 for another. None where that is unknown.
     """
 
@@ -54,7 +54,7 @@ def check(subject: Model | State) -> Report:
     """
     if not isinstance(subject, Model | State):
         raise InputError(
-            f"check needs a model, such as LiebLiniger(c=1), or a state, such as thermal(model, 1), not {subject!r:.60}."
+            f"check needs a model, such as LiebLiniger(c=1), or a state of one, not {subject!r:.60}."
         )
     model = subject if isinstance(subject, Model) else subject.model
     gas = model._numerical()
