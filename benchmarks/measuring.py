@@ -56,7 +56,5 @@ def plain():
 
 def report(measure, value, details, at_most=None, at_least=None):
     target = f"<= {at_most}" if at_most else f">= {at_least}" if at_least else ""
-    verdict = (
-        "" if not target else "met" if (value <= at_most if at_most else value >= at_least) else "MISSED"
-    )
+    verdict = "" if not target else "met" if (value <= at_most if at_most else value >= at_least) else "MISSED"
     print(f"{measure:<58} {value:>8.3g}  {target:<8} {verdict:<6}  {details}", flush=True)

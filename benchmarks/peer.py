@@ -34,12 +34,8 @@ def peer_python():
 
 def run_peer(python, t, grid):
     command = [python, HERE / "bethefluid_run.py", json.dumps([t, *grid])]
-    result = json.loads(
-        subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[-1]
-    )
-    return result["seconds"], np.abs(
-        result["density"] - ghd.solve(new_cloud(), t, result["x"]).density()
-    ).max()
+    result = json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[-1])
+    return result["seconds"], np.abs(result["density"] - ghd.solve(new_cloud(), t, result["x"]).density()).max()
 
 
 def run_ghdspec(t, tol):

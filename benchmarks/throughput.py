@@ -68,9 +68,7 @@ def workers():
     state = new_cloud()
     for t, count in [(1, 4 * POINTS), (1000, 10_000)]:
         (one, _), (two, solution) = (
-            best_time(
-                lambda n=n, t=t, count=count: profile(state, t, count, workers=n), clock=time.perf_counter
-            )
+            best_time(lambda n=n, t=t, count=count: profile(state, t, count, workers=n), clock=time.perf_counter)
             for n in (1, 2)
         )
         details = f"{one:.2f} s and {two:.2f} s of wall time, error {achieved(solution):.0e}"

@@ -61,12 +61,8 @@ def scattering(page: Page) -> None:
     r, S = sp.symbols("r S")
     psi = page.show("psi", sp.exp(-sp.I * (lam - nu) * r / 2) + S * sp.exp(sp.I * (lam - nu) * r / 2))
     amplitude = page.show("S", sp.solve(psi.subs(r, d), S)[0])
-    page.holds(
-        "S = -exp(i theta) with the model's phase", amplitude, -sp.exp(sp.I * model.phase), sp.simplify
-    )
-    page.holds(
-        "the model's kernel is -i d log S/d lam", model.kernel, -sp.I * amplitude.diff(lam) / amplitude
-    )
+    page.holds("S = -exp(i theta) with the model's phase", amplitude, -sp.exp(sp.I * model.phase), sp.simplify)
+    page.holds("the model's kernel is -i d log S/d lam", model.kernel, -sp.I * amplitude.diff(lam) / amplitude)
 
 
 def dressing(page: Page) -> None:

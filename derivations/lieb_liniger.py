@@ -31,9 +31,7 @@ def scattering(page: Page) -> None:
         ("energy", model.energy, -(psi.diff(x1, 2) + psi.diff(x2, 2)) / (2 * m)),
         ("momentum", model.momentum, -sp.I * (psi.diff(x1) + psi.diff(x2))),
     ]:
-        page.holds(
-            f"the model's {name} adds up to that of psi", acting, (charge + charge.subs(lam, nu)) * psi
-        )
+        page.holds(f"the model's {name} adds up to that of psi", acting, (charge + charge.subs(lam, nu)) * psi)
 
     contact = (psi.diff(x2) - psi.diff(x1) - c * psi).subs({x1: 0, x2: 0})
     amplitude = page.show("S", sp.solve(contact, S)[0])
@@ -59,9 +57,7 @@ def contraction(page: Page) -> None:
     slope = page.show("q'", sp.factor(sea.diff(lam)))
     page.holds("lam = 0 is the only stationary point", sp.Matrix(sp.solve(slope, lam)), sp.Matrix([0]))
     gap = page.show("gap", 2 * sp.atan(c / Q) / sp.pi)
-    page.holds(
-        "1 - q(0) and this positive gap have the same slope in Q", (1 - sea.subs(lam, 0) - gap).diff(Q)
-    )
+    page.holds("1 - q(0) and this positive gap have the same slope in Q", (1 - sea.subs(lam, 0) - gap).diff(Q))
     page.holds("and they agree at Q = c", (1 - sea.subs(lam, 0) - gap).subs(Q, c))
 
 

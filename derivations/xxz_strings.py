@@ -86,9 +86,7 @@ def magnons(page: Page) -> None:
     parametrise the wave number by exp(ik) = -f_1(z). The amplitude S of the outgoing wave then depends
     on z = z_1/z_2 only.
     """
-    page.holds(
-        "the energy is -(q - 1/q)/4 times the slope of P", magnon_energy(z), (1 / q - q) / 4 * lorentzian(1)
-    )
+    page.holds("the energy is -(q - 1/q)/4 times the slope of P", magnon_energy(z), (1 / q - q) / 4 * lorentzian(1))
     page.holds("S = -1/f_2", page.show("S", magnon_amplitude()), -1 / factor(q**2))
 
 
@@ -106,14 +104,10 @@ def fusion(page: Page) -> None:
     expected = sp.Matrix([lorentzian(n) for n in lengths])
     page.show("A", expected.T)
     page.holds("P' of a string is A_n", sp.Matrix([string_momentum_slope(n) for n in lengths]), expected)
-    page.holds(
-        "E is -(q - 1/q) A_n/4", sp.Matrix([string_energy(n) for n in lengths]), (1 / q - q) / 4 * expected
-    )
+    page.holds("E is -(q - 1/q) A_n/4", sp.Matrix([string_energy(n) for n in lengths]), (1 / q - q) / 4 * expected)
     page.holds(
         f"up to length {LONGEST}, phi_nm = -(A_|n-m| + 2A_|n-m|+2 + ... + A_n+m)",
-        sp.Matrix(
-            [[string_kernel(n, m) + sum(map(lorentzian, takahashi(n, m))) for m in lengths] for n in lengths]
-        ),
+        sp.Matrix([[string_kernel(n, m) + sum(map(lorentzian, takahashi(n, m))) for m in lengths] for n in lengths]),
     )
 
 
@@ -124,9 +118,7 @@ def algebraic(expression: sp.Expr) -> sp.Expr:
     return sp.Add(*(abs(c) for c in numerator.coeffs() if sp.minimal_polynomial(c, root) != root))
 
 
-def compare(
-    page: Page, model: ghd.Model, strings: list[tuple[int, int]], value: sp.Expr, gapped: bool
-) -> None:
+def compare(page: Page, model: ghd.Model, strings: list[tuple[int, int]], value: sp.Expr, gapped: bool) -> None:
     """Compare the model's formulas with the fused ones at q = value."""
     rapidity, scale = (sp.log(z) / (2 * sp.I), 1) if gapped else (-sp.log(z) / 2, sp.I)
 
@@ -144,9 +136,7 @@ def compare(
         rows.append(in_z(model.energy[i]) - fused(string_energy(n), v))
         rows.append(in_z(model.momentum[i].diff(lam)) - scale * fused(string_momentum_slope(n), v))
         for j, (m, w) in enumerate(strings):
-            rows.append(
-                in_z(model.kernel[i][j].subs(lam, lam + nu)) - scale * fused(string_kernel(n, m), v * w)
-            )
+            rows.append(in_z(model.kernel[i][j].subs(lam, lam + nu)) - scale * fused(string_kernel(n, m), v * w))
     anisotropy = delta.subs(q, value).simplify()
     page.holds(f"N, E, P' and phi of the model at Delta = {anisotropy}", sp.Matrix(rows), by=algebraic)
 

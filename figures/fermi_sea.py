@@ -38,9 +38,7 @@ for letter, t, (phase_space, profile) in zip("abc", TIMES, columns, strict=True)
     edge_x, edge_lam = np.r_[x[0], sea.x, x[-1]], np.pad(sea.lam, 1, mode="edge")
     edge, _ = phase_space.plot(edge_x, edge_lam, -edge_x, -edge_lam, color="black", linewidth=0.7)
     phase_space.set(title=f"({letter}) $t={t}$", xlim=x[[0, -1]], ylim=lam[[0, -1]])
-    lines = profile.plot(x, density, color=BLUE) + profile.plot(
-        x[dots], advected, **DOTS | {"markersize": 2.2}
-    )
+    lines = profile.plot(x, density, color=BLUE) + profile.plot(x[dots], advected, **DOTS | {"markersize": 2.2})
     profile.set(xlabel="$x$", xticks=range(-8, 9, 4))
 
 columns[0, 0].set_ylabel(r"rapidity $\lambda$")

@@ -31,9 +31,7 @@ for colour, (lam, x0) in PARTICLES.items():
 
 real.set(xlabel="position $x$", ylabel="time $t$", xlim=x[[0, -1]], ylim=t[[0, -1]])
 real.set_title(r"(a) Trajectories $Y(t,x_0,\lambda)$")
-normal.set(
-    xlabel=r"normal coordinate $\hat x$", title=r"(b) Their images (dots) on $\hat x_0+\lambda t$ (dashed)"
-)
+normal.set(xlabel=r"normal coordinate $\hat x$", title=r"(b) Their images (dots) on $\hat x_0+\lambda t$ (dashed)")
 normal.set(ylabel="time $t$", ylim=t[[0, -1]])
 normal.margins(x=0.04)
 figure.legend(loc="outside upper center", ncols=len(PARTICLES))

@@ -26,17 +26,13 @@ for p, (colour, marker) in ROOTS.items():
     wall = ghd.partition(ghd.vacuum(model), ghd.thermal(model, beta=1, mu=20))
     solution = ghd.solve(wall, 1, rays, tol=TOL)
     computed = np.array([model.magnetisation(solution), model.spin_current(solution)])
-    require_agreement(
-        f"spin and current against the closed form, p = {p}", computed, closed_form(p, rays), TOL
-    )
+    require_agreement(f"spin and current against the closed form, p = {p}", computed, closed_form(p, rays), TOL)
     for axes, values, exact in zip(both, computed, closed_form(p, fine), strict=True):
         axes.plot(fine, exact, color=colour, linewidth=1)
         (dots,) = axes.plot(rays, values, **DOTS | {"color": colour, "marker": marker}, zorder=3)
     handles[rf"$\Delta=\cos(\pi/{p})$"] = dots
 
-both[0].set(
-    xlabel="$x/t$", ylabel=r"magnetisation $\langle S^z\rangle$", title="(a) Profile of the melting wall"
-)
+both[0].set(xlabel="$x/t$", ylabel=r"magnetisation $\langle S^z\rangle$", title="(a) Profile of the melting wall")
 both[1].set(xlabel="$x/t$", ylabel="spin current", title="(b) Current through it")
 both[0].legend(handles.values(), handles, loc="upper right")
 both[0].text(0.04, 0.06, "symbols: fixed point\nlines: closed form", transform=both[0].transAxes, size=8)

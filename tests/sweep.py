@@ -61,9 +61,7 @@ def gaussians(rng, peak_density=None, peak_rho=None):
     ]
     y = np.linspace(-5, 5, 2001)
     factor = (
-        peak_rho / sum(g.amplitude for g in cloud)
-        if peak_rho
-        else peak_density / sum(g.in_x(y) for g in cloud).max()
+        peak_rho / sum(g.amplitude for g in cloud) if peak_rho else peak_density / sum(g.in_x(y) for g in cloud).max()
     )
     return [g._replace(amplitude=float(f"{g.amplitude * factor:.6g}")) for g in cloud]
 
@@ -92,9 +90,7 @@ def rod_clouds(rng):
     packing, t = rng.choice([uniform(rng, 0.05, 0.95), 0.95]), any_time(rng)
     cloud = gaussians(rng, peak_density=packing)
     state = ghd.from_rho(ghd.HardRods(1), formula(cloud))
-    return Problem(
-        f"rods at packing {packing}", state, t, across(rng, cloud, t), HardRodGas(cloud, 1).profile
-    )
+    return Problem(f"rods at packing {packing}", state, t, across(rng, cloud, t), HardRodGas(cloud, 1).profile)
 
 
 def _uniform_pair(rng, model, reference, beta_range, mu_range):
@@ -117,16 +113,12 @@ def _walls(rng, model, reference, beta_range, mu_range, speed):
     for (left, _), wall in zip(pairs[-2::-1], walls[::-1], strict=True):
         state = ghd.partition(left, state, at=wall)
     x = around(rng, t, 0, speed, centre=walls[0]) + np.array([0, 0, 0, 0, 0.5 * (len(walls) > 1)])
-    return Problem(
-        repr(state), state, t, x, lambda t, x: rays.piecewise([pair[1] for pair in pairs], walls, t, x)
-    )
+    return Problem(repr(state), state, t, x, lambda t, x: rays.piecewise([pair[1] for pair in pairs], walls, t, x))
 
 
 def bose_walls(rng):
     c = log_uniform(rng, 0.3, 1e6 if rng.random() < 0.3 else 10)
-    return _walls(
-        rng, ghd.LiebLiniger(c), models.lieb_liniger(c), (0.5, 1000 if rng.random() < 0.4 else 5), (-1, 3), 3
-    )
+    return _walls(rng, ghd.LiebLiniger(c), models.lieb_liniger(c), (0.5, 1000 if rng.random() < 0.4 else 5), (-1, 3), 3)
 
 
 def weak_walls(rng):
@@ -149,9 +141,7 @@ def displaced_cloud(rng):
     length, unit = 10.0 ** rng.integers(-5, 6), 10.0 ** rng.integers(-2, 4)
     centre, boost = rng.choice([0, -700]) * length, rng.choice([0, 2000]) * unit
     (g,) = cloud
-    moved = Gaussian(
-        g.amplitude, centre + g.x0 * length, g.x_width * length, boost + g.lam0 * unit, g.lam_width * unit
-    )
+    moved = Gaussian(g.amplitude, centre + g.x0 * length, g.x_width * length, boost + g.lam0 * unit, g.lam_width * unit)
     state, time_ = ghd.from_rho(ghd.LiebLiniger(c * unit), formula([moved])), t * length / unit
 
     def exact(t_, x_):
@@ -209,9 +199,7 @@ def rough_formula(rng):
 def joined_clouds(rng):
     model, t = ghd.LiebLiniger(log_uniform(rng, 0.5, 5)), any_time(rng)
     left = ghd.from_rho(model, formula(gaussians(rng, peak_rho=0.15)))
-    state = ghd.partition(
-        left, ghd.thermal(model, "1 + exp(-x^2)", uniform(rng, -1, 1)), at=uniform(rng, -1, 1)
-    )
+    state = ghd.partition(left, ghd.thermal(model, "1 + exp(-x^2)", uniform(rng, -1, 1)), at=uniform(rng, -1, 1))
     return Problem(repr(state), state, t, around(rng, t, 2, 2), tightest=1e-10)
 
 
@@ -244,12 +232,8 @@ def run(seed):
     if problem.exact:
         exact = problem.exact(problem.t, problem.x).density()
     else:
-        exact = ghd.solve(
-            problem.state, problem.t, problem.x, tol=max(tol / 1000, 1e-12), workers=1
-        ).density()
-    return Result(
-        problem, tol, np.abs(solution.density() - exact).max() / (exact.max() or 1), solution.error.max()
-    )
+        exact = ghd.solve(problem.state, problem.t, problem.x, tol=max(tol / 1000, 1e-12), workers=1).density()
+    return Result(problem, tol, np.abs(solution.density() - exact).max() / (exact.max() or 1), solution.error.max())
 
 
 def summary(results):

@@ -44,8 +44,6 @@ def test_a_small_job_does_not_import_numba():
         ghd.solve(state, [[1], [100]], numpy.linspace(-5, 5, 401))
         print("numba" in sys.modules)"""
     assert (
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True
-        ).stdout.strip()
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
         == "False"
     )

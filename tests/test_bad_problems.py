@@ -129,9 +129,7 @@ def test_a_correlation_that_no_figure_can_show(refusal):
     assert "To draw a correlation" in refusal(text, "run", "p.toml", "-o", "a.png")
 
 
-KEYS = (
-    "name c mass rho beta mu file left right vacuum t x y lam observables start stop points charge tol digits"
-)
+KEYS = "name c mass rho beta mu file left right vacuum t x y lam observables start stop points charge tol digits"
 WORDS = st.sampled_from([*KEYS.split(), "xxz", "custom", "energy", "charge(lam)", "correlation(1, 1)", "pi"])
 VALUES = st.recursive(
     WORDS

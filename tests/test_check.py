@@ -50,9 +50,7 @@ def test_lieb_liniger_bound():
     assert report.covered is True and "covers this state" in str(report)
 
 
-@pytest.mark.parametrize(
-    "kernel, q, covered", [(-1, 0.49, True), (-1, 0.51, False), (1, 0.99, True), (1, 1.01, False)]
-)
+@pytest.mark.parametrize("kernel, q, covered", [(-1, 0.49, True), (-1, 0.51, False), (1, 0.99, True), (1, 1.01, False)])
 def test_the_limit_depends_on_the_sign_of_the_kernel(kernel, q, covered):
     # Each half holds the rapidities of one sign, so q may pass 1 while both leave free space.
     model, height = gas(kernel, statistics="classical", rapidities=(-1, 1)), q * math.pi

@@ -101,8 +101,7 @@ right = { vacuum = true }"""
             lambda: ghd.gge(ghd.SinhGordon("1/3"), "x^2 + cosh(lam)"),
         ),
         (
-            'name = "custom"\nrapidities = [-inf, inf]\n'
-            + "\n".join(f'{k} = "{v}"' for k, v in CUSTOM.items()),
+            'name = "custom"\nrapidities = [-inf, inf]\n' + "\n".join(f'{k} = "{v}"' for k, v in CUSTOM.items()),
             f'occupation = "{CLOUD}"\nx_range = [0, 1]',
             lambda: ghd.from_occupation(ghd.Model(**CUSTOM), CLOUD),
         ),
@@ -110,17 +109,13 @@ right = { vacuum = true }"""
         (
             PARTS["model"],
             SLAB,
-            lambda: ghd.partition(
-                ghd.vacuum(GAS), ghd.partition(ghd.thermal(GAS, 2, 1), ghd.vacuum(GAS), 0.5), -1
-            ),
+            lambda: ghd.partition(ghd.vacuum(GAS), ghd.partition(ghd.thermal(GAS, 2, 1), ghd.vacuum(GAS), 0.5), -1),
         ),
     ],
     ids=["thermal rods", "sinh-Gordon GGE", "custom occupation", "ground state", "slab"],
 )
 def test_models_and_states(run, model, state, make):
-    assert_close(
-        run(problem(model=model, state=state))["density"], ghd.solve(make(), T, X, tol=TOL).density()
-    )
+    assert_close(run(problem(model=model, state=state))["density"], ghd.solve(make(), T, X, tol=TOL).density())
 
 
 def test_charges_currents_and_rapidities(run):
@@ -152,9 +147,7 @@ def test_correlations(run, s):
     names = ["correlation(density, lam)", "gge_covariance(energy, 1)"]
     table, state = run(problem(output=f"{output}observables = {names}")), ghd.from_rho(GAS, CLOUD)
     assert list(table) == ["t", "x", *["s"] * bool(s), "y", *names]
-    assert_close(
-        table[names[0]], ghd.correlation(state, 1, "lam", 0.5, X[:, None], s or 0.5, [0, 0.5, 1], tol=TOL)
-    )
+    assert_close(table[names[0]], ghd.correlation(state, 1, "lam", 0.5, X[:, None], s or 0.5, [0, 0.5, 1], tol=TOL))
     assert_close(table[names[1]][::3], ghd.gge_covariance(state, GAS.energy, 1, 0.5, X, tol=TOL))
 
 

@@ -39,9 +39,7 @@ STATES = {
 }
 
 
-@pytest.fixture(
-    scope="module", params=[pytest.param(n, marks=[pytest.mark.slow] * ("XXZ" in n)) for n in STATES]
-)
+@pytest.fixture(scope="module", params=[pytest.param(n, marks=[pytest.mark.slow] * ("XXZ" in n)) for n in STATES])
 def state(request):
     return STATES[request.param]()
 

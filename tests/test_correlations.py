@@ -41,9 +41,7 @@ def test_peak_and_jump_agree_with_a_dense_newton_solution():
         (ghd.gge_covariance, [0.37833992106612724, 0.08682294790764049, 0.1669739141458294]),
         (ghd.correlation_jump, [0.0, -0.030537867966036622, -0.00846873861912836]),
     ]:
-        assert_matches(
-            [function(state("cloud"), "1", g, 1, 0.5) for g in ("1", "lam", ENERGY)], expected, 1e-9
-        )
+        assert_matches([function(state("cloud"), "1", g, 1, 0.5) for g in ("1", "lam", ENERGY)], expected, 1e-9)
 
 
 def rod_form(name, h, g, t, x):
@@ -219,9 +217,7 @@ def test_plots_of_a_cut_and_of_a_map():
     np.testing.assert_array_equal(drawn, np.insert(np.column_stack([x, cut]), 3, np.nan, axis=0))
     whole = ghd.correlation(state("rods"), "1", "lam", 1, x[:, None], 2, x[:4], tol=1e-5)
     ax = whole.plot()
-    np.testing.assert_array_equal(
-        np.sort(ax.collections[0].get_array(), axis=None), np.sort(whole, axis=None)
-    )
+    np.testing.assert_array_equal(np.sort(ax.collections[0].get_array(), axis=None), np.sort(whole, axis=None))
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("$x$", "$y$", "$t = 1$, $s = 2$")
     assert type(2 * whole) is type(whole[0]) is np.ndarray
     with pytest.raises(ghd.InputError, match="lost its points"):

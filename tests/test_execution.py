@@ -163,9 +163,7 @@ def test_a_solution_outlives_its_executor_but_a_new_call_refuses_it(state, seria
         ghd.solve(state, T, X, tol=TOL, executor=pool)
 
 
-@pytest.mark.parametrize(
-    ("count", "options"), [(1, {"workers": 4}), (5, {"workers": 1}), (5, {"digits": 20})]
-)
+@pytest.mark.parametrize(("count", "options"), [(1, {"workers": 4}), (5, {"workers": 1}), (5, {"digits": 20})])
 def test_work_that_threads_cannot_help_runs_inline(count, options):
     assert set(run(lambda _: threading.get_ident(), count, **options)) == {threading.get_ident()}
 

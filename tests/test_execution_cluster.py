@@ -45,9 +45,7 @@ def test_a_cluster_gets_the_job_once_for_each_worker_and_frees_it(tmp_path, clie
     job = Witness(tmp_path, quorum=2)
     assert run(job, 60, executor=client) == [i**2 for i in range(60)]
     assert list(job.seen("unpacked").values()) == [1, 1]
-    received = client.run(
-        lambda dask_worker: sum(entry["total"] > 1e6 for entry in dask_worker.transfer_incoming_log)
-    )
+    received = client.run(lambda dask_worker: sum(entry["total"] > 1e6 for entry in dask_worker.transfer_incoming_log))
     assert sum(received.values()) == 1  # the other worker had it from the scheduler
     wait_until(lambda: not any(client.has_what().values()))
 

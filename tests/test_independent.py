@@ -163,9 +163,7 @@ def test_hard_rod_kernel_is_the_effect_of_a_narrow_bump(t):
     d, x0, lam0, width, mass = 0.6, 0.5, 0.2, 1e-3, 1e-6
     x, lam = np.array([-0.8, 1.6]), np.array([[-0.5], [0.7], [2]])
     amplitude = mass / (2 * np.pi * width**2)
-    more, less = (
-        HardRodGas([*CLOUD, Gaussian(sign * amplitude, x0, width, lam0, width)], d) for sign in (1, -1)
-    )
+    more, less = (HardRodGas([*CLOUD, Gaussian(sign * amplitude, x0, width, lam0, width)], d) for sign in (1, -1))
     gas = HardRodGas(CLOUD, d)
     change = (more.rho(t, x, lam) - less.rho(t, x, lam)) / (2 * mass)
     assert_matches(gas.kernel_regular(t, x, lam, x0, lam0), change, 1e-4)

@@ -187,9 +187,7 @@ def test_state_is_rebuilt_pickled_and_printed(data):
 def test_reading_options(tmp_path):
     path = write(tmp_path / "wide.csv", "," + ",".join(map(str, X)), LAM, *cloud(X, LAM))
     state = ghd.read_state(GAS, path, quantity="n", rows="lam")
-    assert ghd.solve(state, 0, X, tol=1e-6).occupation(LAM[1:-1]) == pytest.approx(
-        cloud(X, LAM[1:-1]), abs=1e-7
-    )
+    assert ghd.solve(state, 0, X, tol=1e-6).occupation(LAM[1:-1]) == pytest.approx(cloud(X, LAM[1:-1]), abs=1e-7)
 
 
 def spoilt(value):

@@ -26,16 +26,12 @@ STATISTICS = {
 
 
 def galilean(kernel, width, statistics="fermion"):
-    return models.Model(
-        np.ones_like, lambda lam: lam**2 / 2, np.positive, kernel, width, STATISTICS[statistics]
-    )
+    return models.Model(np.ones_like, lambda lam: lam**2 / 2, np.positive, kernel, width, STATISTICS[statistics])
 
 
 def assert_same_partition(model, reference, sides, x=X, gibbs=rays.thermal):
     state = ghd.partition(*(ghd.thermal(model, *side) for side in sides))
-    assert_meets_tol(
-        ghd.solve(state, 1, x), rays.partition(*(gibbs(reference, *side) for side in sides), 1, x)
-    )
+    assert_meets_tol(ghd.solve(state, 1, x), rays.partition(*(gibbs(reference, *side) for side in sides), 1, x))
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +49,7 @@ def standard():
     ids=["kernel", "phase", "callable"],
 )
 def test_lieb_liniger_typed_in(standard, scattering):
-    assert_meets_tol(
-        ghd.solve(ghd.from_rho(ghd.Model(**GALILEAN, **scattering), formula(CLOUD)), 1, X), standard
-    )
+    assert_meets_tol(ghd.solve(ghd.from_rho(ghd.Model(**GALILEAN, **scattering), formula(CLOUD)), 1, X), standard)
 
 
 def test_sympy_derives_the_kernels():
@@ -138,16 +132,11 @@ def test_statistics_on_an_interval(statistics):
 @pytest.mark.parametrize("skew", [0, 0.4], ids=["symmetric", "skew"])
 def test_a_kernel_that_is_no_function_of_the_difference(skew):
     model = ghd.Model(**GALILEAN, kernel=f"(1 + cos(lam + nu)/2 + {skew}*sin(lam))/(1 + (lam - nu)^2)")
-    reference = galilean(
-        lambda lam, nu: (1 + np.cos(lam + nu) / 2 + skew * np.sin(lam)) / (1 + (lam - nu) ** 2), 1
-    )
+    reference = galilean(lambda lam, nu: (1 + np.cos(lam + nu) / 2 + skew * np.sin(lam)) / (1 + (lam - nu) ** 2), 1)
     sides = {"0.9*exp(-lam^2)": 0, "0.9*exp(-(lam - 1)^2)": 1}
     state = ghd.partition(*(ghd.from_occupation(model, text) for text in sides))
     grid = Panels(np.linspace(-8, 8, 9))
-    twins = [
-        rays.Uniform(reference, grid, lambda lam, a=a: 0.9 * np.exp(-((lam - a) ** 2)))
-        for a in sides.values()
-    ]
+    twins = [rays.Uniform(reference, grid, lambda lam, a=a: 0.9 * np.exp(-((lam - a) ** 2))) for a in sides.values()]
     assert_meets_tol(ghd.solve(state, 1, X), rays.partition(*twins, 1, X))
 
 

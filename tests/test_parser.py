@@ -65,9 +65,7 @@ def test_a_distant_cloud_neither_overflows_nor_cancels(text):
     assert sp.lambdify(x, read(text), "math")(-700.5) == pytest.approx(math.exp(-0.125), rel=1e-15)
 
 
-@pytest.mark.parametrize(
-    ("base", "exponent"), [("20", "0.6667"), ("0.15", "-0.987654321"), ("12", "1.23456")]
-)
+@pytest.mark.parametrize(("base", "exponent"), [("20", "0.6667"), ("0.15", "-0.987654321"), ("12", "1.23456")])
 def test_decimal_powers_of_decimals_are_exact(base, exponent):
     expr = read(f"({base}*x)^{exponent}")
     assert read(to_text(expr)) == expr
@@ -103,9 +101,7 @@ MISTAKES = {
     "Piecewise(1, (0, True))": "True",
     "Piecewise((1, x), (0, True))": "condition",
     **dict.fromkeys(["1/0", "x/(x-x)", "0/0", "log(0)", "tan(pi/2)", "1/(log(6)-log(2)-log(3))"], "infinite"),
-    **dict.fromkeys(
-        ["sqrt(-1)", "sqrt(-1)^2", "x*asin(2)", "(-8)^(1/3)", "log(-2)", "sqrt(-x^2)"], "complex"
-    ),
+    **dict.fromkeys(["sqrt(-1)", "sqrt(-1)^2", "x*asin(2)", "(-8)^(1/3)", "log(-2)", "sqrt(-x^2)"], "complex"),
     **dict.fromkeys(["[x]", "x; x", "x # note", "x\0", "exp(x=1)", "lambda: 1", "\ud800"], "not allowed"),
 }
 
@@ -191,9 +187,7 @@ def test_limits_leave_room_for_long_formulas():
 
 
 def test_printer_writes_floats_as_they_print():
-    assert read(to_text(0.1 * x - (0.1 + 0.2) * lam**-1.5)) == x / 10 - R("0.30000000000000004") / lam ** R(
-        3, 2
-    )
+    assert read(to_text(0.1 * x - (0.1 + 0.2) * lam**-1.5)) == x / 10 - R("0.30000000000000004") / lam ** R(3, 2)
     digits = "1.234567890123456789012345678901"
     assert read(to_text(sp.Float(digits, 31))) == R(digits)
 
@@ -282,9 +276,7 @@ def draw_comparison(rng, depth):
 
 
 def value_at_point(expr):
-    return mpmath.mpmathify(
-        expr.xreplace({read(name): sp.Float(at, 60) for name, at in POINT.items()}).evalf(60)
-    )
+    return mpmath.mpmathify(expr.xreplace({read(name): sp.Float(at, 60) for name, at in POINT.items()}).evalf(60))
 
 
 @pytest.mark.parametrize("seed", range(4))

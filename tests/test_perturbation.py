@@ -55,8 +55,7 @@ def test_perturbation_is_the_derivative_of_solve(name):
         return [result.rho(LAM), result.density(), result.charge(model.energy), result.current(model.energy)]
 
     more, less = (
-        observe(ghd.solve(spliced(model, densities, walls, f"({size})*{change}"), t, X))
-        for size in (STEP, -STEP)
+        observe(ghd.solve(spliced(model, densities, walls, f"({size})*{change}"), t, X)) for size in (STEP, -STEP)
     )
     linear = observe(ghd.perturb(spliced(model, densities, walls), change, t, X, tol=1e-6))
     for values, above, below in zip(linear, more, less, strict=True):
@@ -72,9 +71,7 @@ def test_perturbed_rods_follow_the_closed_form(t):
         return profile.density(), profile.energy_current()
 
     change = ghd.perturb(state("rods"), SMALL, t, x, tol=1e-8)
-    for values, expected in zip(
-        [change.density(), change.current(ENERGY)], slope(observe, STEP), strict=True
-    ):
+    for values, expected in zip([change.density(), change.current(ENERGY)], slope(observe, STEP), strict=True):
         assert_matches(values, expected, 1e-8)
 
 

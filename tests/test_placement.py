@@ -27,9 +27,7 @@ def standard():
     return dense.profile(CLOUD, 1, 1, X)
 
 
-@pytest.mark.parametrize(
-    "hidden", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["text", "callable"]
-)
+@pytest.mark.parametrize("hidden", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["text", "callable"])
 @pytest.mark.parametrize("g", PLACEMENTS.values(), ids=PLACEMENTS)
 def test_a_cloud_anywhere(standard, g, hidden):
     model, t = ghd.LiebLiniger(g.lam_width), g.x_width / g.lam_width
@@ -61,13 +59,10 @@ def test_a_boosted_gibbs_state():
 def test_a_shifted_ground_state():
     model, t, x = ghd.LiebLiniger(1), [[0], [0.5]], np.array([0, 0.6, 2])
     here, there = (
-        ghd.solve(ghd.ground_state(model, f"1 - (x + {shift})^2"), t, x - shift, tol=TOL)
-        for shift in (0, 700)
+        ghd.solve(ghd.ground_state(model, f"1 - (x + {shift})^2"), t, x - shift, tol=TOL) for shift in (0, 700)
     )
     assert_matches(there.density(), here.density(), 2 * TOL)
-    assert_matches(
-        there.density()[0, 0], rays.ground_state(models.lieb_liniger(1), 1).profile().density(), TOL
-    )
+    assert_matches(there.density()[0, 0], rays.ground_state(models.lieb_liniger(1), 1).profile().density(), TOL)
 
 
 @pytest.mark.parametrize("hinted", [False, True], ids=["text", "callable"])
@@ -75,9 +70,7 @@ def test_two_narrow_clouds_far_apart(hinted):
     cloud, t = [Gaussian(0.25, -300, 1e-3), Gaussian(0.2, 4000, 1e-2)], 0.01
     if hinted:
         ranges = [(-300.01, -299.99), (3999.9, 4000.1)]
-        state = ghd.from_rho(
-            ghd.HardRods(1), lambda x, lam: phase_space_density(cloud, x, lam), x_range=ranges
-        )
+        state = ghd.from_rho(ghd.HardRods(1), lambda x, lam: phase_space_density(cloud, x, lam), x_range=ranges)
     else:
         state = ghd.from_rho(ghd.HardRods(1), formula(cloud))
     x = np.array([-300, -299.99, 0, 4000, 4000.01])

@@ -39,8 +39,7 @@ def test_a_free_cloud_matches_its_closed_form_and_decimals_are_exact(backend):
     with mpmath.workdps(50):
         width = mpmath.mpf("1.09")
         expected = [
-            mpmath.sqrt(mpmath.pi / width) / 10 * mpmath.exp(-(mpmath.mpf(x) ** 2) / width)
-            for x in ("0.1", "0.7")
+            mpmath.sqrt(mpmath.pi / width) / 10 * mpmath.exp(-(mpmath.mpf(x) ** 2) / width) for x in ("0.1", "0.7")
         ]
     assert distance(density, expected) < 1e-31
 
@@ -136,8 +135,7 @@ def test_forty_digits_of_the_gaussian_cloud():
 def test_a_typed_in_model_has_the_digits_of_the_built_in_one():
     typed = ghd.Model(energy="lam^2/2", momentum="lam", kernel="8/(16 + (lam - nu)^2)")
     first, second = (
-        ghd.solve(ghd.ground_state(model, 1), 1, 0, digits=30).density()
-        for model in (typed, ghd.LiebLiniger(4))
+        ghd.solve(ghd.ground_state(model, 1), 1, 0, digits=30).density() for model in (typed, ghd.LiebLiniger(4))
     )
     assert distance(first, second) < 1e-30
 
@@ -146,9 +144,7 @@ def test_a_typed_in_model_has_the_digits_of_the_built_in_one():
     "work",
     [
         lambda model: ghd.solve(ghd.thermal(model, lambda x: 1 + 0 * x), 1, 0, digits=20),
-        lambda model: ghd.solve(
-            ghd.from_rho(model, lambda x, lam: np.exp(-(x**2) - lam**2) / 9), 0, 0, digits=20
-        ),
+        lambda model: ghd.solve(ghd.from_rho(model, lambda x, lam: np.exp(-(x**2) - lam**2) / 9), 0, 0, digits=20),
         lambda model: ghd.solve(ghd.ground_state(model, 1), 0, 0, digits=20).charge(np.cos),
     ],
 )

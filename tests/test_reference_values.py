@@ -71,9 +71,7 @@ CASES = [
     case(
         "dilute hard rods",
         DENSE,
-        lambda: ghd.solve(
-            ghd.from_rho(ghd.HardRods(d=0.3), "0.2*exp(-x^2/2 - (lam - 0.5)^2/2)"), 1, [-1, 0.5, 2]
-        ),
+        lambda: ghd.solve(ghd.from_rho(ghd.HardRods(d=0.3), "0.2*exp(-x^2/2 - (lam - 0.5)^2/2)"), 1, [-1, 0.5, 2]),
         density,
         [0.20704645054594858, 0.3382438796052768, 0.20704645054594856],
     ),
@@ -248,9 +246,7 @@ CASES = [
     case(
         "sinh-Gordon thermodynamics",
         IFLUID,
-        lambda: ghd.solve(
-            ghd.thermal(ghd.SinhGordon(alpha=0.3, mass=0.9264953811725883), beta=1.0, mu=0), 0, 0
-        ),
+        lambda: ghd.solve(ghd.thermal(ghd.SinhGordon(alpha=0.3, mass=0.9264953811725883), beta=1.0, mu=0), 0, 0),
         with_entropy,
         [0.23136514872819416, 0.3753129309047698, 0.5914548640567707],
     ),

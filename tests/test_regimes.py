@@ -228,7 +228,5 @@ def test_the_entropy_of_a_dilute_gas_is_classical():
 
 def test_an_accuracy_out_of_reach_is_refused_with_the_point_and_a_remedy():
     # The front is narrower than the spacing of floats.
-    with pytest.raises(
-        ghd.ConvergenceError, match=r"error of .* at t = 1e\+15, x = 3e\+14.*(Loosen|loosen) tol"
-    ):
+    with pytest.raises(ghd.ConvergenceError, match=r"error of .* at t = 1e\+15, x = 3e\+14.*(Loosen|loosen) tol"):
         ghd.solve(ghd.from_rho(FREE, "exp(-x^2 - lam^2)"), 1e15, 3e14, tol=1e-13)

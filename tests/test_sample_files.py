@@ -141,10 +141,7 @@ def test_options_supply_what_a_table_leaves_open(read):
 
 def test_species_are_sorted_by_number(read):
     rows = [
-        f"{s},{x},{lam},{s * RHO[i, j]}"
-        for s in range(11, 0, -1)
-        for i, x in enumerate(X)
-        for j, lam in enumerate(LAM)
+        f"{s},{x},{lam},{s * RHO[i, j]}" for s in range(11, 0, -1) for i, x in enumerate(X) for j, lam in enumerate(LAM)
     ]
     check(read("\n".join(["species,x,lam,rho", *rows])), values=np.arange(1, 12)[:, None, None] * RHO)
 
@@ -154,10 +151,7 @@ BAD_TABLES = [
     (BODY, {}, "line 1: .*no header"),
     (BODY, {"rows": "x", "quantity": "rho"}, "line 1: .*looks like data"),
     ("x,lam,rho\n", {}, "line 1: no data"),
-    *(
-        (LONG.replace("0.375", cell), {}, "line 4: .*'rho' is not a finite")
-        for cell in ("NaN", "", "10²", "1_0")
-    ),
+    *((LONG.replace("0.375", cell), {}, "line 4: .*'rho' is not a finite") for cell in ("NaN", "", "10²", "1_0")),
     (LONG.replace("0.375", "1e999"), {}, "line 4: .*too large"),
     (LONG.replace("0.375", "0,375"), {}, "line 4: 4 cells.*semicolons"),
     (LONG.replace(",0.375", ""), {}, "line 4: 2 cells"),
@@ -245,9 +239,7 @@ def test_netcdf_is_oriented_by_name_and_unpacked(read, engine):
 
 
 def test_bad_arrays_are_refused(read):
-    huge = saved(
-        np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
-    )
+    huge = saved(np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     cases = [
         (huge, "more than 25,000,000"),
         (saved(np.save, RHO), "without named coordinates"),
@@ -294,9 +286,7 @@ def test_pickles_are_not_run(read, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-axes = st.lists(st.integers(-(10**6), 10**6), min_size=2, max_size=4, unique=True).map(
-    lambda a: np.sort(a) / 64
-)
+axes = st.lists(st.integers(-(10**6), 10**6), min_size=2, max_size=4, unique=True).map(lambda a: np.sort(a) / 64)
 
 
 @seeded
@@ -342,9 +332,9 @@ def check_result_or_input_error(read, content, **options):
         assert np.isfinite(samples.values).all()
 
 
-pieces = st.binary(max_size=3) | st.sampled_from(
-    [*',;\t "#\n\\/=([-.e0', "x", "lam", "n", "sep=", "1e308"]
-).map(str.encode)
+pieces = st.binary(max_size=3) | st.sampled_from([*',;\t "#\n\\/=([-.e0', "x", "lam", "n", "sep=", "1e308"]).map(
+    str.encode
+)
 edits = st.lists(st.tuples(st.integers(0, 10**4), st.integers(0, 3), pieces), min_size=1, max_size=4)
 options = st.fixed_dictionaries(
     {}, optional={"quantity": st.sampled_from(names.QUANTITIES), "rows": st.sampled_from(names.AXES)}
@@ -379,9 +369,7 @@ def test_damaged_files_give_a_result_or_an_input_error(read, content, edits, opt
 
 @pytest.mark.slow
 @settings(seeded, max_examples=30)
-@given(
-    st.sampled_from(["matlab", "scipy", "h5netcdf"]), st.integers(0, 10**4), st.binary(min_size=1, max_size=1)
-)
+@given(st.sampled_from(["matlab", "scipy", "h5netcdf"]), st.integers(0, 10**4), st.binary(min_size=1, max_size=1))
 def test_damaged_matlab_and_netcdf_files_give_a_result_or_an_input_error(read, kind, place, byte):
     content = mat(x=X, lam=LAM, rho=RHO) if kind == "matlab" else netcdf(kind)
     check_result_or_input_error(read, edited(content, [(place, 1, byte)]))

@@ -150,9 +150,7 @@ def ring():
         lambda: ghd.from_rho(two_species(), ["exp(-x^2 - lam^2)/20", "exp(-x^2 - lam^2)/30"]),
         lambda: ghd.thermal(ghd.XXZ(2, strings=2), 1, -2),
         lambda: ghd.thermal(ghd.XXZ("cos(pi/4)"), 1),
-        lambda: ghd.partition(
-            ghd.vacuum(GAS), ghd.partition(ghd.ground_state(GAS, 1), ghd.vacuum(GAS), "pi")
-        ),
+        lambda: ghd.partition(ghd.vacuum(GAS), ghd.partition(ghd.ground_state(GAS, 1), ghd.vacuum(GAS), "pi")),
     ],
 )
 def test_definitions_survive_as_json(make):
@@ -178,9 +176,7 @@ def test_a_sampled_state_is_stored_with_its_samples(path):
         (lambda: ghd.from_rho(GAS, lambda x, lam: np.exp(-(x**2) - lam**2) / 4), "rho was a Python callable"),
         (lambda: ghd.thermal(GAS, 1, sympy.besselj(0, 1 / (1 + ghd.x**2))), "besselj"),
         (
-            lambda: ghd.from_rho(
-                ghd.Model(energy="lam^2/2", momentum="lam", kernel=lambda a, b: 0 * a), f"{CLOUD}/2"
-            ),
+            lambda: ghd.from_rho(ghd.Model(energy="lam^2/2", momentum="lam", kernel=lambda a, b: 0 * a), f"{CLOUD}/2"),
             "kernel was a Python callable",
         ),
     ],

@@ -109,9 +109,7 @@ def test_the_derived_closed_forms_for_hard_rods():
         (solution.height(LAM), psi),
         (solution.normal_coordinate(LAM), forms["free_coordinate"](psi, d)),
     ]:
-        form = form.subs(x, 0.4).replace(
-            lambda part: isinstance(part, sympy.Integral), lambda part: part.n(14)
-        )
+        form = form.subs(x, 0.4).replace(lambda part: isinstance(part, sympy.Integral), lambda part: part.n(14))
         assert_matches(values, sympy.lambdify(lam, form)(LAM), TOL)
 
 
@@ -178,8 +176,7 @@ def test_the_residual_of_the_ghd_equation():
     step, offsets = 0.02, np.arange(-4, 5)
     slope = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / (840 * step)
     in_time, in_space = (
-        ghd.solve(BOSE_CLOUD, t, x, tol=1e-12)
-        for t, x in [(1 + step * offsets, 0.5), (1, 0.5 + step * offsets)]
+        ghd.solve(BOSE_CLOUD, t, x, tol=1e-12) for t, x in [(1 + step * offsets, 0.5), (1, 0.5 + step * offsets)]
     )
     velocity = in_space.v_eff(LAM)
     assert_matches(slope @ in_time.rho(LAM), -slope @ (velocity * in_space.rho(LAM)), 1e-9)
@@ -312,8 +309,6 @@ def test_summaries():
     model = ghd.LiebLiniger(0.5)
     state = ghd.partition(ghd.thermal(model, 2, "1 - x^2"), ghd.vacuum(model), at=1)
     assert repr(model) == "LiebLiniger(c=1/2, mass=1)"
-    assert repr(state) == (
-        f"partition(left=thermal({model!r}, beta=2, mu=1 - x**2), right=vacuum({model!r}), at=1)"
-    )
+    assert repr(state) == (f"partition(left=thermal({model!r}, beta=2, mu=1 - x**2), right=vacuum({model!r}), at=1)")
     summary = repr(ghd.solve(BOSE_CLOUD, 1, [-2, 0, 3]))
     assert all(part in summary for part in (repr(BOSE_CLOUD), "3 points", "t = 1,", "x = -2 to 3", "1e-10"))

@@ -87,12 +87,7 @@ def test_the_dressing_converges_geometrically_in_the_number_of_nodes():
         return np.linalg.solve(np.eye(len(matrix)) - matrix * weights, np.ones(len(matrix)))
 
     def by_iteration(matrix, weights):
-        return (
-            1
-            + solve_linear(Operator(matrix, weights, DOUBLE), weights[None], weights[None], 1e-15, str).image[
-                0
-            ]
-        )
+        return 1 + solve_linear(Operator(matrix, weights, DOUBLE), weights[None], weights[None], 1e-15, str).image[0]
 
     exact, orders = density(*np.polynomial.legendre.leggauss(60), directly), np.arange(4, 15)
     grids = [grid_on([-1, 1], int(order)) for order in orders]
@@ -250,9 +245,7 @@ def test_what_is_no_finite_real_number(value):
     assert exact_number(value) is None
 
 
-@pytest.mark.parametrize(
-    "name", ["exp", "log", "log1p", "sqrt", "sin", "atan", "tanh", "asinh", "erf", "gamma"]
-)
+@pytest.mark.parametrize("name", ["exp", "log", "log1p", "sqrt", "sin", "atan", "tanh", "asinh", "erf", "gamma"])
 def test_functions_in_both_precisions(long_numbers, name):
     function = getattr(mpmath, name)
     for value in (2.0**-30, 0.75, 20.0):
@@ -265,8 +258,7 @@ def test_functions_in_both_precisions(long_numbers, name):
 def test_long_matrix_products(long_numbers, seed):
     rng = np.random.default_rng(seed)
     rows, matrix = (
-        long_numbers.array(rng.normal(size=(n, 30)) * 10.0 ** rng.integers(-30, 30, (n, 1))) / 7
-        for n in (3, 5)
+        long_numbers.array(rng.normal(size=(n, 30)) * 10.0 ** rng.integers(-30, 30, (n, 1))) / 7 for n in (3, 5)
     )
     rows[0] = long_numbers.zeros(30)
     product = long_numbers.result(long_numbers.multiplier(matrix.T)(rows))

@@ -20,9 +20,7 @@ MODELS = {
     "sinh-Gordon": lambda: ghd.SinhGordon(0.3),
     "gapless XXZ": lambda: ghd.XXZ(0.5),
     "gapped XXZ": lambda: ghd.XXZ(2, strings=2),
-    "bosons": lambda: ghd.Model(
-        energy=ENERGY, momentum="lam", kernel="-exp(-(lam - nu)**2)", statistics="boson"
-    ),
+    "bosons": lambda: ghd.Model(energy=ENERGY, momentum="lam", kernel="-exp(-(lam - nu)**2)", statistics="boson"),
     "quartic": lambda: ghd.Model(**QUARTIC),
 }
 
@@ -110,9 +108,7 @@ SPELLINGS = {
         energy="sinh(lam)**2/2", momentum="sinh(lam)", phase="2*atan(sinh(lam) - sinh(nu))"
     ),
     # Each half has half of the states: P' and the kernel are halved, and so is E to keep the velocity.
-    "two halves": lambda: ghd.Model(
-        energy=["lam**2/4"] * 2, momentum=["lam/2"] * 2, kernel=[[f"{KERNEL}/2"] * 2] * 2
-    ),
+    "two halves": lambda: ghd.Model(energy=["lam**2/4"] * 2, momentum=["lam/2"] * 2, kernel=[[f"{KERNEL}/2"] * 2] * 2),
     "two halves, one reversed": lambda: ghd.Model(
         energy=["lam**2/4"] * 2,
         momentum=["lam/2", "-lam/2"],

@@ -31,9 +31,7 @@ def thermodynamics(model, beta, mu, tol=TOL):
 )
 def test_exact_diagonalisation(delta, beta, mu):
     # At these temperatures 11 sites are as good as infinitely many.
-    assert_matches(
-        thermodynamics(ghd.XXZ(delta), beta, mu), spin_chain.thermodynamics(delta, beta, mu, 11), TOL
-    )
+    assert_matches(thermodynamics(ghd.XXZ(delta), beta, mu), spin_chain.thermodynamics(delta, beta, mu, 11), TOL)
 
 
 @pytest.mark.parametrize("delta", [0.5, pytest.param(3, marks=slow)])
@@ -79,9 +77,7 @@ def test_a_smooth_profile_of_free_fermions(t):
 def test_the_domain_wall(p, filled):
     """Collura, De Luca and Viti, Phys. Rev. B 97, 081111, give the profile and the current."""
     model, reach = ghd.XXZ(f"cos(pi/{p})"), np.sin(np.pi / p)
-    full = (
-        ghd.thermal(model, 1, 40) if filled == "field" else ghd.from_occupation(model, [0] * (p - 2) + [1, 1])
-    )
+    full = ghd.thermal(model, 1, 40) if filled == "field" else ghd.from_occupation(model, [0] * (p - 2) + [1, 1])
     solution, ray = ghd.solve(ghd.partition(ghd.vacuum(model), full), 1, X), np.clip(X, -reach, reach)
     assert_matches(model.magnetisation(solution), -p / (2 * np.pi) * np.arcsin(ray), 2 * TOL)
     current = p / (2 * np.pi) * (np.sqrt(1 - ray**2) - np.cos(np.pi / p))

@@ -25,9 +25,7 @@ def installed(name: str) -> bool:
 
 def _is_cached() -> bool:
     source = Path(__file__).with_name("kernels.py")
-    indexes = source.parent.glob(
-        f"__pycache__/kernels.*.py{sys.version_info.major}{sys.version_info.minor}.nbi"
-    )
+    indexes = source.parent.glob(f"__pycache__/kernels.*.py{sys.version_info.major}{sys.version_info.minor}.nbi")
     return any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)
 
 
@@ -39,9 +37,7 @@ def expect_work(lookups: float) -> None:
         try:
             importlib.import_module(_KERNELS)
         except (ImportError, RuntimeError) as problem:
-            warnings.warn(
-                f"Numba is installed but unusable, so ghdspec runs on NumPy alone: {problem}", stacklevel=2
-            )
+            warnings.warn(f"Numba is installed but unusable, so ghdspec runs on NumPy alone: {problem}", stacklevel=2)
 
 
 def compiled(array: Any) -> Any:

@@ -16,15 +16,11 @@ def _compiled(*arguments: str) -> Any:
         )
         for spec in arguments
     ]
-    return numba.njit(
-        numba.void(*types), cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"}
-    )
+    return numba.njit(numba.void(*types), cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @_compiled("2", "1", "1", "3", "out 2", "out 2")
-def stepwise_polynomials(
-    points: Array, low: Array, step: Array, powers: Array, value: Array, slope: Array
-) -> None:
+def stepwise_polynomials(points: Array, low: Array, step: Array, powers: Array, value: Array, slope: Array) -> None:
     """powers[column, step, degree] at points (rows, columns), with its derivative."""
     last, width = powers.shape[1] - 1, powers.shape[2]
     s, chosen = np.empty(points.shape[1]), np.empty((width, points.shape[1]))
@@ -97,11 +93,7 @@ def cell_series(
 ) -> None:
     """The series data[cell], interpolated by weights[slot], at s. With `wanted` values, s is first solved for."""
     count = s.shape[1]
-    series, work, columns = (
-        np.empty((data.shape[1], count)),
-        np.empty((4, count)),
-        np.empty((data.shape[2], count)),
-    )
+    series, work, columns = (np.empty((data.shape[1], count)), np.empty((4, count)), np.empty((data.shape[2], count)))
     for row in range(len(cell)):
         own, here = data[cell[row]], s[row]
         for node in range(data.shape[2] if slot[row] >= 0 else 0):

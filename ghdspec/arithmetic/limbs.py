@@ -63,8 +63,6 @@ class LimbMatrix:
             digits[..., _CARRY_LIMBS + place] = carry
             carry >>= _LIMB_BITS
         chunks = digits.view(f"V{2 * digits.shape[2]}").ravel().tolist()
-        values = np.fromiter(
-            (number(int.from_bytes(chunk, signed=True)) for chunk in chunks), object, len(chunks)
-        )
+        values = np.fromiter((number(int.from_bytes(chunk, signed=True)) for chunk in chunks), object, len(chunks))
         dropped = number(2 ** (_LIMB_BITS * (self.count - 2)))
         return values.reshape(len(rows), -1) * (units * dropped)[:, None] * self.units

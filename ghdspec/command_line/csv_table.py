@@ -39,7 +39,5 @@ def csv_chunks(solution: Solution, results: Results) -> Iterator[str]:
     for start in range(0, count, _ROWS_IN_CHUNK):
         rows = np.arange(start, min(start + _ROWS_IN_CHUNK, count))
         index = dict(zip(axes, np.unravel_index(rows, shape), strict=True))
-        cells = [
-            map(text, values[tuple(index[name] for name in names)].tolist()) for names, values in columns
-        ]
+        cells = [map(text, values[tuple(index[name] for name in names)].tolist()) for names, values in columns]
         yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))

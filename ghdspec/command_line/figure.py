@@ -26,13 +26,9 @@ Panel = Callable[..., Any]
 
 def check_drawable(problem: Problem) -> None:
     if len(problem.queries) > MOST_OBSERVABLES:
-        raise InputError(
-            f"A figure shows up to {MOST_OBSERVABLES} observables. List fewer, or write a .csv file."
-        )
+        raise InputError(f"A figure shows up to {MOST_OBSERVABLES} observables. List fewer, or write a .csv file.")
     if "y" in problem.axes:
-        varying = {
-            name for name, values in problem.axes.items() if name != "lam" and np.ptp(approx(values)) > 0
-        }
+        varying = {name for name, values in problem.axes.items() if name != "lam" and np.ptp(approx(values)) > 0}
         repeats = any(len(values) > 1 and np.ptp(approx(values)) == 0 for values in problem.axes.values())
         if not varying or repeats or varying >= {"x", "s", "y"}:
             raise InputError(

@@ -56,9 +56,7 @@ def read_problem(tables: dict[str, Any], path: str) -> Problem:
     check_keys(tables, "the problem file", _KEYS)
     for name in ("model", "state", "output"):
         if name not in tables:
-            raise InputError(
-                f"The table [{name}] is missing. 'ghdspec run --help' shows a whole problem file."
-            )
+            raise InputError(f"The table [{name}] is missing. 'ghdspec run --help' shows a whole problem file.")
     output, solver = tables["output"], tables.get("solver", {})
     check_keys(output, "[output]", _KEYS["output"], ["t", "x"])
     check_keys(solver, "[solver]", _KEYS["solver"])
@@ -110,9 +108,7 @@ def _check_axes_are_used(output: dict[str, Any], queries: list[Query]) -> None:
         raise InputError('[output] has lam, but no observable depends on it. Add one, such as "rho".')
     has_correlation = any(query.quantity == "correlation" for query in queries)
     if has_correlation and "y" not in output:
-        raise InputError(
-            "A correlation needs its second point. Give y in [output], and s unless it equals t."
-        )
+        raise InputError("A correlation needs its second point. Give y in [output], and s unless it equals t.")
     if not has_correlation and {"s", "y"} & set(output):
         raise InputError('[output] has s or y, but no correlation. Add "correlation(density, density)".')
 

@@ -55,9 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a .csv, .nc, .png or .pdf file (default: CSV on standard output)",
     )
-    solving.add_argument(
-        "--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler"
-    )
+    solving.add_argument("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
     verifying = commands.add_parser("verify", help="check this installation against exact results")
     verifying.add_argument("--digits", type=int, metavar="N", help="work to N digits")
     verifying.add_argument("--json", action="store_true", help="print the report as JSON")

@@ -65,9 +65,7 @@ def _check_no_input(output: str, inputs: list[str]) -> None:
     target = os.path.expanduser(output)
     for name in map(os.path.expanduser, inputs):
         if os.path.exists(target) and os.path.exists(name) and os.path.samefile(target, name):
-            raise InputError(
-                f"{output}: this file is an input of the problem. Choose another for the output."
-            )
+            raise InputError(f"{output}: this file is an input of the problem. Choose another for the output.")
 
 
 @contextmanager
@@ -77,9 +75,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield None
         return
     if not address.strip():
-        raise InputError(
-            "The scheduler's address is empty. Give one such as tcp://HOST:8786, or leave it out."
-        )
+        raise InputError("The scheduler's address is empty. Give one such as tcp://HOST:8786, or leave it out.")
     try:
         from distributed import Client
     except ImportError:

@@ -84,9 +84,7 @@ def _kind(table: dict[str, Any], name: str) -> str:
         if key not in (kind, *_KINDS[kind]):
             raise InputError(f"In [{name}], '{key}' does not go with '{kind}'. Remove one of them.")
     if kind == "vacuum" and table[kind] is not True:
-        raise InputError(
-            f"In [{name}], vacuum must be true, not {shown(table[kind])}. Or give another state."
-        )
+        raise InputError(f"In [{name}], vacuum must be true, not {shown(table[kind])}. Or give another state.")
     if kind == "file" and not isinstance(table[kind], str):
         raise InputError(f"In [{name}], file must be a name in quotes, not {shown(table[kind])}.")
     return kind

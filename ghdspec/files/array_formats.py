@@ -89,9 +89,7 @@ def _read_npy(name: str, file: IO[bytes], room: int) -> list[Variable]:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         if not name:
-            raise ContentError(
-                "holds pickled objects, which are never loaded; use numpy.savez on plain arrays"
-            )
+            raise ContentError("holds pickled objects, which are never loaded; use numpy.savez on plain arrays")
         return [Variable(name, np.array([None, None]))]  # an error only if the variable is needed
     if prod(shape) * max(1, dtype.itemsize // 8) > room:
         raise _too_large()
@@ -124,9 +122,7 @@ def _read_in_worker(data: bytes, kind: str) -> list[Variable]:
     command = [sys.executable, "-P", array_worker.__file__, kind]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     try:
-        worker = subprocess.run(
-            command, input=data, capture_output=True, timeout=MAX_SECONDS, env=environment
-        )
+        worker = subprocess.run(command, input=data, capture_output=True, timeout=MAX_SECONDS, env=environment)
     except subprocess.TimeoutExpired:
         raise ContentError(f"not read after {MAX_SECONDS} s, so probably damaged; save it again") from None
     if worker.returncode == array_worker.EXIT_TOO_LARGE:

@@ -77,9 +77,7 @@ def _netcdf_classic(file: io.BytesIO, budget: _Budget) -> Iterator[_Entry]:
         for name, variable in root.variables.items():
             budget.spend(variable.data.shape)
             # SciPy reads names as Latin-1, while the format prescribes UTF-8.
-            name, *dimensions = (
-                n.encode("latin-1").decode(errors="replace") for n in (name, *variable.dimensions)
-            )
+            name, *dimensions = (n.encode("latin-1").decode(errors="replace") for n in (name, *variable.dimensions))
             yield name, _unpacked(variable.data, vars(variable)), tuple(dimensions)
 
 
@@ -110,9 +108,7 @@ def _unpacked(stored: np.ndarray, attributes: Any) -> np.ndarray:
 
 
 def _main(kind: str) -> None:
-    reader = {"matlab": _matlab, "matlab-hdf5": _matlab_hdf5, "netcdf": _netcdf_classic, "netcdf4": _netcdf4}[
-        kind
-    ]
+    reader = {"matlab": _matlab, "matlab-hdf5": _matlab_hdf5, "netcdf": _netcdf_classic, "netcdf4": _netcdf4}[kind]
     try:
         entries = list(reader(io.BytesIO(sys.stdin.buffer.read()), _Budget()))
     except ImportError:

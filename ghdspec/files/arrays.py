@@ -25,9 +25,7 @@ def samples_from_variables(variables: list[Variable], quantity: str | None, rows
     if len(variables) == 1 and variables[0].dimensions is None and variables[0].data.ndim == 2:
         return _from_lone_matrix(variables[0], quantity, rows)
     # A saved workspace is full of scalars such as N and k.
-    kept = [
-        v for v in variables if v.data.size > 1 or role_of(v.name) in ("beta", "temperature") or v.name == "T"
-    ]
+    kept = [v for v in variables if v.data.size > 1 or role_of(v.name) in ("beta", "temperature") or v.name == "T"]
     kept = _without_vectors_of_meshes(kept)
     selection = select([variable.name for variable in kept], quantity)
     chosen = {role: kept[index] for role, index in selection.index.items()}
@@ -49,9 +47,7 @@ def _floats(variable: Variable) -> Floats:
     data = variable.data
     if data.dtype.kind not in "biufc" or (data.dtype.kind == "c" and data.imag.any()):
         name = quoted(variable.name or "the array")
-        raise ContentError(
-            f"{name} holds text, objects or complex numbers; save it as an array of real numbers"
-        )
+        raise ContentError(f"{name} holds text, objects or complex numbers; save it as an array of real numbers")
     with np.errstate(all="ignore"):
         return np.array(data.real, dtype=float)
 
@@ -73,9 +69,7 @@ def _squeezed(variable: Variable) -> Variable:
     if dimensions is None:
         one_species = data.ndim == 3 and data.shape[0] == 1 and min(data.shape[1:]) > 1
         return variable if one_species else Variable(variable.name, data.squeeze())
-    kept = [
-        axis for axis, name in enumerate(dimensions) if data.shape[axis] != 1 or role_of(name) == "species"
-    ]
+    kept = [axis for axis, name in enumerate(dimensions) if data.shape[axis] != 1 or role_of(name) == "species"]
     shape = [data.shape[axis] for axis in kept]
     return Variable(variable.name, data.reshape(shape), tuple(dimensions[axis] for axis in kept))
 
@@ -119,9 +113,7 @@ def _coordinate(variable: Variable, values: Variable) -> _Coordinate:
     points = np.moveaxis(data, along[0], 0).reshape(data.shape[along[0]], -1)[:, 0]
     shape, own = values.data.shape, _squeezed(variable).dimensions
     if own is not None and values.dimensions is not None:
-        name = [
-            name for name, length in zip(own, _squeezed(variable).data.shape, strict=True) if length != 1
-        ][along[0]]
+        name = [name for name, length in zip(own, _squeezed(variable).data.shape, strict=True) if length != 1][along[0]]
         axes = [axis for axis, dimension in enumerate(values.dimensions) if dimension == name]
     else:
         starts = range(len(shape) - data.ndim + 1)
@@ -141,9 +133,7 @@ def _from_matrix(
     orders = [
         order
         for order in permutations(range(data.ndim))
-        if all(
-            axis in coordinates[role].axes for role, axis in zip(roles, order, strict=True) if role in chosen
-        )
+        if all(axis in coordinates[role].axes for role, axis in zip(roles, order, strict=True) if role in chosen)
     ]
     if not orders:
         raise _mismatch(values, *(chosen[role] for role in coordinates))
@@ -186,8 +176,7 @@ def _check_is_species(values: Variable, axis: int, everything: list[Variable]) -
         others = [v.name for v in everything if role_of(v.name) == "time" and v.data.size == length > 1]
     if others:
         raise ContentError(
-            f"{_described(values)} also runs along {quoted(others[0])}; "
-            "save one slice, or name that axis species"
+            f"{_described(values)} also runs along {quoted(others[0])}; save one slice, or name that axis species"
         )
 
 

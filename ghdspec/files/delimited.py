@@ -126,9 +126,7 @@ def _rows_from(lines: list[str], start: int) -> Iterator[int]:
 
 
 def _find_header(lines: list[str], numeric_corner: bool) -> _Header:
-    filled = list(
-        islice((i for i, line in enumerate(lines) if not _BLANK.match(line)), MAX_LINES_ABOVE_HEADER)
-    )
+    filled = list(islice((i for i, line in enumerate(lines) if not _BLANK.match(line)), MAX_LINES_ABOVE_HEADER))
     if not filled:
         raise ContentError("the file is empty; save the data again")
     declared = _SEP_LINE.fullmatch(lines[filled[0]].strip(" "))

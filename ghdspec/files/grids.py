@@ -69,20 +69,14 @@ def from_points(quantity: str, columns: Mapping[str, Floats], lines: Integers | 
 
     values = gridded(quantity, columns["values"])
     beta = _beta(columns, lines)
-    return Samples(
-        axes["x"], axes.get("lam"), quantity, values, None if beta is None else gridded("beta", beta)
-    )
+    return Samples(axes["x"], axes.get("lam"), quantity, values, None if beta is None else gridded("beta", beta))
 
 
-def from_grid(
-    quantity: str, vectors: Mapping[str, Floats], values: Floats, lines: Integers | None = None
-) -> Samples:
+def from_grid(quantity: str, vectors: Mapping[str, Floats], values: Floats, lines: Integers | None = None) -> Samples:
     """Samples from `values` whose axes, like those of `lines`, run along `vectors` in their order."""
     meshes = np.meshgrid(*vectors.values(), indexing="ij")
     columns = {role: mesh.ravel() for role, mesh in zip(vectors, meshes, strict=True)}
-    return from_points(
-        quantity, columns | {"values": values.ravel()}, None if lines is None else lines.ravel()
-    )
+    return from_points(quantity, columns | {"values": values.ravel()}, None if lines is None else lines.ravel())
 
 
 def has_border_of_coordinates(matrix: Floats) -> bool:

@@ -125,9 +125,7 @@ def _profile_source(
     if "density" in found:
         return "density"
     symbols = [
-        role
-        for role in ("n", "rho")
-        if role in found and words(names[found[role][0]]) in (["n"], ["rho"], ["ρ"])
+        role for role in ("n", "rho") if role in found and words(names[found[role][0]]) in (["n"], ["rho"], ["ρ"])
     ]
     # n(x) and ρ(x) are densities, unless one of the unknown names is a rapidity.
     if len(symbols) == 1 and (quantity or None not in found):

@@ -61,16 +61,12 @@ def write_document(path: FilePath, document: Document) -> None:
         root.attrs.update(checksum=document.checksum(), checksum_covers=covered)
         for full_name, item in document.fields.items():
             folder, _, name = full_name.rpartition("/")
-            group = (
-                root if not folder else root[folder] if folder in root.groups else root.create_group(folder)
-            )
+            group = root if not folder else root[folder] if folder in root.groups else root.create_group(folder)
             for dimension, length in zip(item.dimensions, item.data.shape, strict=True):
                 if dimension not in group.dimensions:
                     group.dimensions[dimension] = length
             is_text = item.data.dtype.kind == "S"
-            variable = group.create_variable(
-                name, item.dimensions, h5py.string_dtype() if is_text else item.data.dtype
-            )
+            variable = group.create_variable(name, item.dimensions, h5py.string_dtype() if is_text else item.data.dtype)
             if item.data.size:
                 variable[...] = item.data.astype(str).astype(object) if is_text else item.data
             variable.attrs.update(item.notes)
@@ -87,9 +83,7 @@ def read_document(path: FilePath) -> Document:
     if version is None:
         raise ContentError(_FOREIGN)
     if isinstance(version, int) and version > FORMAT:
-        raise ContentError(
-            f"saved in format {version}, but this release reads up to {FORMAT}; upgrade ghdspec"
-        )
+        raise ContentError(f"saved in format {version}, but this release reads up to {FORMAT}; upgrade ghdspec")
     try:
         covered = json.loads(attributes["checksum_covers"])
         document = Document(

@@ -15,9 +15,7 @@ _TO_ASCII = (
     | dict.fromkeys(map(ord, "\u00a0\u2009\u202f\u2019"), ord("'"))
 )
 _EXPONENT = r"(?:(?:[eEdD]|\*\^|\s?[×*]\s?10\^)(?P<exponent>[+-]?\d+))?"
-_UNGROUPED = re.compile(
-    rf"(?P<whole>[+-]?(?=[.,]?\d)\d*)(?:(?P<mark>[.,])(?P<fraction>\d*))?{_EXPONENT}", re.ASCII
-)
+_UNGROUPED = re.compile(rf"(?P<whole>[+-]?(?=[.,]?\d)\d*)(?:(?P<mark>[.,])(?P<fraction>\d*))?{_EXPONENT}", re.ASCII)
 _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9]\d{0,2}(?P<gap>[.,'])\d{3}(?:(?P=gap)\d{3})*)"
     rf"(?:(?!(?P=gap))(?P<mark>[.,])(?P<fraction>\d*))?{_EXPONENT}",

@@ -13,9 +13,7 @@ from ghdspec.files.text import ContentError, decode, read_bytes
 __all__ = ["Samples", "read_samples"]
 
 
-def read_samples(
-    path: str | os.PathLike[str], *, quantity: str | None = None, rows: str | None = None
-) -> Samples:
+def read_samples(path: str | os.PathLike[str], *, quantity: str | None = None, rows: str | None = None) -> Samples:
     """Read ρ(x, λ), n(x, λ) or a density profile from a text table, or a NumPy, MATLAB or NetCDF file.
 
     The options supply what a file leaves open, and must not contradict it. `quantity` is "rho", "n" or

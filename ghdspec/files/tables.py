@@ -57,11 +57,7 @@ def _from_wide(table: Table, quantity: str | None, rows: str | None) -> Samples:
 
     lines = [line, *table.lines]
     headings = [corner if is_number(corner) else "0", *(number for _, number in labels)]
-    cells = [
-        cell
-        for heading, index in zip(headings, used, strict=True)
-        for cell in (heading, *table.column(index))
-    ]
+    cells = [cell for heading, index in zip(headings, used, strict=True) for cell in (heading, *table.column(index))]
 
     def locate(index: int) -> tuple[int, str]:
         column, row = divmod(index, len(lines))
@@ -69,9 +65,7 @@ def _from_wide(table: Table, quantity: str | None, rows: str | None) -> Samples:
 
     matrix = parse_numbers(cells, locate, table.delimiter).reshape(len(used), -1).T
     if is_number(corner) and not has_border_of_coordinates(matrix):
-        raise ContentError(
-            r"this row looks like data; add a header, with 'rho: x\lam' or the like first", line
-        )
+        raise ContentError(r"this row looks like data; add a header, with 'rho: x\lam' or the like first", line)
     vectors = {rows: matrix[1:, 0], _OTHER_AXIS[rows]: matrix[0, 1:]}
     values = matrix[1:, 1:]
     return from_grid(quantity, vectors, values, np.broadcast_to(np.array(table.lines)[:, None], values.shape))

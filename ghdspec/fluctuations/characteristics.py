@@ -20,9 +20,7 @@ def one_site_each(stage: Stage, species: Array, rapidity: Array) -> Sites:
 
 def initial_label(stage: Stage, sites: Sites, x0: Array) -> Array:
     table = stage.evolution.table
-    return look_up_at(table, sites.component, sites.wide_nodes, sites.each(x0), by_position=True).integral(
-        table.label
-    )
+    return look_up_at(table, sites.component, sites.wide_nodes, sites.each(x0), by_position=True).integral(table.label)
 
 
 def follow(stage: Stage, t: Array, x0: Array, species: Array, rapidity: Array) -> Evolved:
@@ -39,34 +37,24 @@ def follow(stage: Stage, t: Array, x0: Array, species: Array, rapidity: Array) -
         state = stage.evolve(t[rows], x[rows], start=shift[rows])
         sites = one_site_each(stage, species[rows], rapidity[rows])
         step = (target[rows] - state.label(sites)[:, 0]) / state.spacing(sites)[:, 0]
-        low[rows], high[rows] = (
-            np.where(step > 0, x[rows], low[rows]),
-            np.where(step < 0, x[rows], high[rows]),
-        )
+        low[rows], high[rows] = (np.where(step > 0, x[rows], low[rows]), np.where(step < 0, x[rows], high[rows]))
         size, goal = np.abs(approx(step)), stage.accuracy * length[rows] + 4 * eps * np.abs(approx(x[rows]))
         stalled = size > last[rows] / 2
         done = (size <= goal) | (stalled & (size <= 1e3 * goal)) | (approx(high - low)[rows] <= goal)
         trial = x[rows] + step
-        wild = (
-            ~done
-            & np.isfinite(approx(high - low))[rows]
-            & (stalled | (trial <= low[rows]) | (trial >= high[rows]))
-        )
+        wild = ~done & np.isfinite(approx(high - low))[rows] & (stalled | (trial <= low[rows]) | (trial >= high[rows]))
         step = np.where(wild, (low[rows] + high[rows]) / 2 - x[rows], step)
         x[rows] += step
         shift[rows], last[rows] = state.shift + step[:, None] * state.spacing.smooth, size
         rows = rows[~done]
-    raise ConvergenceError(
-        f"The characteristic from x0 = {float(x0[rows[0]]):.6g} was not found. Loosen tol."
-    )
+    raise ConvergenceError(f"The characteristic from x0 = {float(x0[rows[0]]):.6g} was not found. Loosen tol.")
 
 
 def travelled(stage: Stage, t: Array, x0: Array, position: Array) -> Array:
     """The scale of a position: the distance travelled by this quasi-particle or a typical one, or the cloud's."""
     rounding = 30 * stage.arithmetic.eps * np.abs(approx(position)) / stage.accuracy
     return np.maximum(
-        np.maximum(np.abs(approx(position - x0)), stage.reach(t)),
-        np.minimum(rounding, np.abs(approx(position))),
+        np.maximum(np.abs(approx(position - x0)), stage.reach(t)), np.minimum(rounding, np.abs(approx(position)))
     )
 
 
@@ -76,8 +64,6 @@ class Characteristic:
     def block_size(self, stage: Stage) -> int:
         return points_in_block(stage)
 
-    def __call__(
-        self, stage: Stage, local: bool, t: Array, x0: Array, species: Array, rapidity: Array
-    ) -> Estimate:
+    def __call__(self, stage: Stage, local: bool, t: Array, x0: Array, species: Array, rapidity: Array) -> Estimate:
         position = follow(stage, t, x0, species - 1, rapidity).x
         return Estimate(position, travelled(stage, t, x0, position))

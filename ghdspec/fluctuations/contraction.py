@@ -42,9 +42,7 @@ def _spectral_radius(state: Snapshot, slopes: Array) -> Any:
     if not arithmetic.digits:
         return abs(value) * size
     if value.imag:
-        raise ConvergenceError(
-            "The leading eigenvalue of Tn is complex, which digits= does not support. Use tol."
-        )
+        raise ConvergenceError("The leading eigenvalue of Tn is complex, which digits= does not support. Use tol.")
     value, vector = value.real * size, vector.real
     bordered = np.block([[matrix - value * np.eye(len(matrix)), -vector[:, None]], [vector, 0]])
     factors, unknown = scipy.linalg.lu_factor(bordered), arithmetic.array(np.append(vector, value))
@@ -83,7 +81,10 @@ class Errors(Observable):
             errors.append(np.abs(shift - state.shift).max(axis=1))
         values = np.stack(errors, axis=1)
         # The supremum is taken over the nodes, so two grids agree on it to a few per cent only.
-        return values, np.maximum(approx(values) * 0.2 / self.tol, approx(values[:, :1]) + 1e-300)
+        return values, np.maximum(
+            approx(values) * 0.2 / self.tol,
+            approx(values[:, :1]) + 1e-3 * (stage.extent(state.t) + np.abs(approx(state.x)))[:, None],
+        )
 
 
 def _maxima(series: Array, group: Array, count: int, arithmetic: Any) -> Array:
@@ -117,13 +118,11 @@ class Bound:
         def largest(strip: Array, points: Array) -> Array:
             piece, cell = expand_ranges(table.first[strip], np.diff(table.first)[strip])
             lagrange = strips.basis.lagrange(strips.local(strip[:, None], points)).transpose(0, 2, 1)
-            series = arithmetic.batched_product(
-                occupation[:, cell].transpose(1, 0, 2), lagrange[piece]
-            ).transpose(1, 0, 2)
-            group = (piece[:, None] * points.shape[1] + np.arange(points.shape[1])).ravel()
-            return _maxima(series.reshape(len(series), -1), group, points.size, arithmetic).reshape(
-                *points.shape, 1, 1
+            series = arithmetic.batched_product(occupation[:, cell].transpose(1, 0, 2), lagrange[piece]).transpose(
+                1, 0, 2
             )
+            group = (piece[:, None] * points.shape[1] + np.arange(points.shape[1])).ravel()
+            return _maxima(series.reshape(len(series), -1), group, points.size, arithmetic).reshape(*points.shape, 1, 1)
 
         complaint = "The largest occupation is unresolved near lam = {:.6g}. Loosen tol.".format
         mesh, n = Mesh.covering(grid, strips, 1).refined(largest, medium.tolerance(), complaint)
@@ -152,9 +151,7 @@ class Bound:
                 lo, hi = (stage.arithmetic.array(end[piece, None]) for end in (mesh.lo, mesh.hi))
                 own = (grid.basis.lagrange((2 * points - lo - hi) / (hi - lo)) @ n[piece, :, None])[..., 0]
                 species = np.broadcast_to(mesh.component[piece], points.shape).ravel()
-                kernel = medium.gas.kernel(
-                    grid.node_component[[node]], grid.nodes[[node]], species, points.ravel()
-                )
+                kernel = medium.gas.kernel(grid.node_component[[node]], grid.nodes[[node]], species, points.ravel())
                 return (np.abs(kernel).reshape(points.shape) * own)[..., None, None]
 
             finer, values = mesh.refined(

@@ -57,9 +57,7 @@ def _covariances(stage: Stage, sides: list[Side], unit: float) -> Array:
     lower = larger < max(counts) // 2 if wanted.mean() > 0.7 else wanted
     for part in (wanted & lower, wanted & ~lower):
         if part.any():
-            values[part] = _covariances(
-                stage, [(build, [c[part] for c in columns]) for build, columns in sides], unit
-            )
+            values[part] = _covariances(stage, [(build, [c[part] for c in columns]) for build, columns in sides], unit)
     return values
 
 
@@ -87,9 +85,7 @@ class _Pairs:
         """Not if the points draw on distant parts of the initial state, or bring singularities but few pairs."""
         points = sum(probe.count for probe in self.probes)
         dense = len(self.index[0]) > points**2 / 8
-        return self.high - self.low <= 4 * self.widest and (
-            dense or len(self.stretches) <= self._fixed_edges + 24
-        )
+        return self.high - self.low <= 4 * self.widest and (dense or len(self.stretches) <= self._fixed_edges + 24)
 
     def _stretches(self) -> list[Stretch]:
         arithmetic, regions = self.arithmetic, self.stage.layout[0]
@@ -104,11 +100,7 @@ class _Pairs:
         close = 30 * self.stage.accuracy * length
         for extra in (self.turning, self.bends):
             extra = np.sort(extra)
-            extra = (
-                extra[np.diff(approx(extra), prepend=-np.inf) > 0]
-                if not arithmetic.digits
-                else np.unique(extra)
-            )
+            extra = extra[np.diff(approx(extra), prepend=-np.inf) > 0] if not arithmetic.digits else np.unique(extra)
             extra = extra[np.abs(approx(extra[:, None] - edges)).min(axis=1, initial=np.inf) > close]
             edges = np.concatenate(
                 [edges, extra[np.concatenate([[np.inf], approx(np.diff(extra))])[: len(extra)] > close]]
@@ -141,8 +133,7 @@ class _Pairs:
         gap[equal_time] = self.arithmetic.array(np.where(distance[equal_time] > 0, 1, -1))[:, None]
         cut = Cut(self.grid, gap)
         total = (
-            first.overlap.beyond(cut, a, False) * second.slope[b]
-            + second.overlap.beyond(cut, b) * first.slope[a]
+            first.overlap.beyond(cut, a, False) * second.slope[b] + second.overlap.beyond(cut, b) * first.slope[a]
         ).sum(axis=1)
         if (same := np.flatnonzero(equal_time & (distance == 0))).size:
             other_side = moments_of(second.overlap.masses)[b[same]] * first.slope[a[same]]
@@ -152,10 +143,7 @@ class _Pairs:
             beside = occupations_beside(first.state, here, blur(self.stage, first.state))
             noise = sum(variance(first.state, here.component, n) for n in beside) / (2 * first.state.two_pi)
             weights = (
-                first.dressed(here)
-                * first.state.spacing(here)
-                * second.dressed(there)
-                * second.state.spacing(there)
+                first.dressed(here) * first.state.spacing(here) * second.dressed(there) * second.state.spacing(there)
             )
             np.add.at(total, cut.job, (noise * weights)[:, 0] * cut.measure)
         return total
@@ -178,8 +166,7 @@ class _Pairs:
         stage, basis = self.stage, self.grid.basis
         importance = np.minimum(stage.medium.importance / stage.medium.importance.max(), 1)
         sizes = [
-            max((np.abs(approx(p.slope)) * importance).max(), self.unit * p.typical_size, 1e-200)
-            for p in self.probes
+            max((np.abs(approx(p.slope)) * importance).max(), self.unit * p.typical_size, 1e-200) for p in self.probes
         ]
         mass = 10 * max(domain.rho_peak * domain.width for domain in stage.filled)
         total, pending, spent = 0, [(stretch, np.inf) for stretch in self.stretches], 0
@@ -210,11 +197,7 @@ class _Pairs:
                 (stepped + noise_moments * v / 2) * weights[:, None] + probe.noise_from(stretch)
                 for probe, (v, stepped) in zip(self.probes, responses, strict=True)
             ]
-            total = (
-                total
-                + self._products(responses[0][0], partners[1])
-                + self._products(partners[0], responses[1][0])
-            )
+            total = total + self._products(responses[0][0], partners[1]) + self._products(partners[0], responses[1][0])
         return total
 
     def _response(self, probe: Probe, local: Evolved, initial: Density) -> tuple[Array, Array]:
@@ -240,11 +223,7 @@ def _push_each(local: Evolved, source: Array) -> Array:
         return np.linalg.solve(np.eye(size) - operator.matrix * slopes[:, None], images).transpose(2, 0, 1)
     accuracy = local.medium.accuracy / 10
     result = solve_linear(
-        operator,
-        source.reshape(-1, size),
-        np.tile(slopes, (count, 1)),
-        accuracy,
-        lambda row: "on the initial state",
+        operator, source.reshape(-1, size), np.tile(slopes, (count, 1)), accuracy, lambda row: "on the initial state"
     )
     return result.image.reshape(source.shape)
 

@@ -62,9 +62,7 @@ class Density:
     def _sums(self) -> tuple[Array, Array]:
         """The moments of each panel, and of the pieces before each piece in its panel."""
         mesh, order = self.mesh, self.mesh.basis.order
-        own = np.stack(
-            [mesh.project(values * mesh.weights) for values in np.moveaxis(self.values, -1, 0)], axis=-1
-        )
+        own = np.stack([mesh.project(values * mesh.weights) for values in np.moveaxis(self.values, -1, 0)], axis=-1)
         first = np.flatnonzero(np.diff(mesh.owner * len(mesh.grid) + mesh.panel, prepend=-1))
         rank = np.arange(len(own)) - np.repeat(first, np.diff(first, append=len(own)))
         before = own * 0
@@ -85,13 +83,9 @@ class Density:
             share = arithmetic.array(np.where(width > 0, part / width, width))
             values = basis.lagrange(share[:, None] * (basis.nodes + 1) - 1) @ self.values[piece]
             values *= (arithmetic.array(part)[:, None] / 2 * basis.weights)[..., None]
-            shared = basis.lagrange(
-                basis.place(*(mesh.grid.local(cut.panel, end) for end in (lo, lo + part)))
-            )
+            shared = basis.lagrange(basis.place(*(mesh.grid.local(cut.panel, end) for end in (lo, lo + part))))
             sign = np.where(cut.rising == positive, -1, 1)[:, None, None]
-            np.add.at(
-                moments, (cut.job, cut.panel), sign * (before[piece] + shared.transpose(0, 2, 1) @ values)
-            )
+            np.add.at(moments, (cut.job, cut.panel), sign * (before[piece] + shared.transpose(0, 2, 1) @ values))
         return np.moveaxis(moments.reshape(len(owner), mesh.grid.size, -1), -1, 0)
 
 
@@ -112,9 +106,7 @@ class Measure:
             if isinstance(where, Sites):
                 job, site = pairs_with_same(owner, where.owner)
                 sites = Sites(where.grid, len(owner), job, where.panel[site], where.wide_nodes[site, 0])
-                moments = moments + sites.collect(
-                    values[site] * ((sites.spread(cut.gap) > 0) == positive).astype(int)
-                )
+                moments = moments + sites.collect(values[site] * ((sites.spread(cut.gap) > 0) == positive).astype(int))
         return moments
 
 

@@ -50,9 +50,7 @@ class _Disturbance:
         self.gap = evolution.gap(state.t, state.x - x0, state.shift - evolution.initial_shift(x0))
         self.gap[state.t == 0] = stage.arithmetic.array(-1)  # nothing has spread yet
         self.cut, self.blur = Cut(stage.medium.grid, self.gap), blur(stage, state)
-        split = state.mesh.split(
-            self.cut.pieces(state.mesh, everyone), stage.arithmetic.wide.array(self.cut.points)
-        )
+        split = state.mesh.split(self.cut.pieces(state.mesh, everyone), stage.arithmetic.wide.array(self.cut.points))
         self.state = state = state.on(split) if split is not state.mesh else state
         self.scattering = _scattering(stage, species0, rapidity0)
         own = self._step(one_site_each(stage, species0, rapidity0))
@@ -81,12 +79,7 @@ class _Disturbance:
 
 def _strength(stage: Stage, scattering: Array, length: Array) -> Array:
     """A low estimate of G/ρ where G is largest."""
-    return (
-        0.05
-        * np.abs(approx(scattering)).max(axis=1)
-        / length
-        / max((d.slope for d in stage.filled), default=1)
-    )
+    return 0.05 * np.abs(approx(scattering)).max(axis=1) / length / max((d.slope for d in stage.filled), default=1)
 
 
 def _rho_peak(stage: Stage) -> float:
@@ -131,10 +124,7 @@ class Regular:
         self, stage: Stage, local: bool, t: Array, x0: Array, species0: Array, rapidity0: Array, x: Array
     ) -> Estimate:
         disturbance = _Disturbance(stage, stage.evolve(t, x), x0, species0 - 1, rapidity0)
-        state, sites = (
-            disturbance.state,
-            Sites.product(stage.medium.grid, len(t), self.species, self.rapidity),
-        )
+        state, sites = (disturbance.state, Sites.product(stage.medium.grid, len(t), self.species, self.rapidity))
         values = evolved_rho(
             state, sites, disturbance.masses(), state.place_of(sites).slope * disturbance.displacement(sites)
         )
@@ -178,16 +168,12 @@ class Singular:
     ) -> Estimate:
         species0, species = species0 - 1, species - 1
         start = x0 if isinstance(self.line, str) else x0 * 0 + self.line
-        state = follow(
-            stage, t, start, *((species0, rapidity0) if self.line == "source" else (species, rapidity))
-        )
+        state = follow(stage, t, start, *((species0, rapidity0) if self.line == "source" else (species, rapidity)))
         sites, scattering = one_site_each(stage, species, rapidity), _scattering(stage, species0, rapidity0)
         distance, slope = blur(stage, state), state.place_of(sites).slope
         if self.line == "source":
             shift = scattering + state.push(state.n_moments * scattering)
-            masses = [
-                (w, m * w.spread(shift) * state.spacing(w) / state.two_pi) for w, m in state.slope_masses()
-            ]
+            masses = [(w, m * w.spread(shift) * state.spacing(w) / state.two_pi) for w, m in state.slope_masses()]
             peak = state.occupation(sites) * sites.spread(shift)
             jump = evolved_rho(state, sites, masses, slope * sites.spread(shift))
         elif self.line == "own":
@@ -205,11 +191,7 @@ class Singular:
         values = np.stack([state.x, peak[:, 0] / state.two_pi * started, jump[:, 0] * started], axis=1)
         strength = _rho_peak(stage) * _strength(stage, scattering, 0.1)
         scale = np.stack(
-            [
-                travelled(stage, t, start, state.x),
-                strength,
-                strength / np.minimum(stage.length, stage.extent(t)) / 2,
-            ],
+            [travelled(stage, t, start, state.x), strength, strength / np.minimum(stage.length, stage.extent(t)) / 2],
             axis=1,
         )
         scale[:, 1:] = np.maximum(scale[:, 1:], np.abs(approx(values[:, 1:])))

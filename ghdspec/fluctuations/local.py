@@ -86,6 +86,4 @@ class Jump(Covariance):
             for dressed in (first, second)
         ]
         values = mesh.integrate(weight * (second(mesh) * slopes[0] - first(mesh) * slopes[1]))
-        return values, np.maximum(
-            np.abs(approx(values)), 0.05 * coupling(stage) * typical / stage.extent(state.t)
-        )
+        return values, np.maximum(np.abs(approx(values)), 0.05 * coupling(stage) * typical / stage.extent(state.t))

@@ -69,9 +69,7 @@ class _Perturbed(Source):
         return self.base.outline(gas, species, y, rapidity, shift) + gas.arithmetic.array(self.unit) * delta
 
     def signed_outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array) -> Array:
-        return self.base.outline(gas, species, y, rapidity) + self.unit * self.delta.outline(
-            gas, species, y, rapidity
-        )
+        return self.base.outline(gas, species, y, rapidity) + self.unit * self.delta.outline(gas, species, y, rapidity)
 
     def fields(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
@@ -167,16 +165,12 @@ class PerturbedMoment(Observable):
         values: Array = 0
         for where, masses in change.masses():
             masses = masses * dressed(where)
-            values += where.total(
-                masses * state.flow(where) / state.spacing(where) if self.current else masses
-            )
+            values += where.total(masses * state.flow(where) / state.spacing(where) if self.current else masses)
         if not self.current:
             # Undressed, so that t = 0 also works on a jump of the state.
             initial = state.place.density(change.density) * self.charge(state.gas, mesh.component, mesh.nodes)
             values = np.where(state.t == 0, mesh.integrate(initial) / state.two_pi, values)
-        floor = self.disturbed.least_peak(stage, self.charge, state.t) * (
-            stage.reach(1.0) if self.current else 1
-        )
+        floor = self.disturbed.least_peak(stage, self.charge, state.t) * (stage.reach(1.0) if self.current else 1)
         return values, np.maximum(np.abs(approx(values)), floor)
 
 
@@ -193,10 +187,7 @@ class PerturbedRho(Observable):
         return points_in_block(stage, 16 * self.species * len(self.rapidity))
 
     def measure(self, stage: Stage, state: Evolved) -> tuple[Array, Array]:
-        sites, change = (
-            Sites.product(stage.medium.grid, len(state.t), self.species, self.rapidity),
-            _Change(state),
-        )
+        sites, change = (Sites.product(stage.medium.grid, len(state.t), self.species, self.rapidity), _Change(state))
         place = state.place_of(sites)
         values = evolved_rho(
             state, sites, change.masses(), change.carried(sites) + place.slope * change.displacement(sites)

@@ -35,9 +35,7 @@ class Probe:
         on_mesh = state.n * slope + sum(values for w, values in gradient if w is mesh)
         self.flux = Measure([(mesh, on_mesh), *((w, values) for w, values in gradient if w is not mesh)])
         """∂ₓ(n h^dr) dλ"""
-        self.overlap = Measure(
-            [(mesh, slope * state.place.integral(stage.evolution.variance)), (where, self.noise)]
-        )
+        self.overlap = Measure([(mesh, slope * state.place.integral(stage.evolution.variance)), (where, self.noise)])
         """(∂ₓh^dr ∫ᵘ ρ_s/γ″ dx₀ + h^dr ρ_s/γ″) dλ"""
         self._origin = np.where(mesh.each(state.t) == 0, mesh.each(state.x), state.place.position)
 
@@ -71,13 +69,9 @@ class Probe:
         stage = self.stage
         if self.dressed is None:
             return 1 / min(domain.width * domain.slope for domain in stage.filled)
-        sizes = [
-            np.abs(approx(self.dressed.bare(d.species, stage.arithmetic.array(d.rapidity))))
-            for d in stage.filled
-        ]
+        sizes = [np.abs(approx(self.dressed.bare(d.species, stage.arithmetic.array(d.rapidity)))) for d in stage.filled]
         return max(
-            size @ d.typical[0] / (d.typical[0].sum() + 1e-300)
-            for size, d in zip(sizes, stage.filled, strict=True)
+            size @ d.typical[0] / (d.typical[0].sum() + 1e-300) for size, d in zip(sizes, stage.filled, strict=True)
         )
 
     @cached_property
@@ -95,10 +89,7 @@ class Probe:
         low = np.minimum.reduceat(np.where(matters, origin.min(axis=1) - margin, np.inf), first)
         high = np.maximum.reduceat(np.where(matters, origin.max(axis=1) + margin, -np.inf), first)
         if isinstance(self.where, Sites):
-            low, high = (
-                np.minimum(low, approx(self._site_origins)),
-                np.maximum(high, approx(self._site_origins)),
-            )
+            low, high = (np.minimum(low, approx(self._site_origins)), np.maximum(high, approx(self._site_origins)))
         return low, high
 
     def singular_origins(self) -> tuple[Array, Array]:
@@ -114,10 +105,7 @@ class Probe:
         pieces = np.flatnonzero(
             moving
             & (density.max(axis=1) > accuracy**0.5 * least)
-            & (
-                np.abs(approx(series[1:])).max(axis=0)
-                > 1e4 * state.arithmetic.eps * np.abs(approx(series[0]))
-            )
+            & (np.abs(approx(series[1:])).max(axis=0) > 1e4 * state.arithmetic.eps * np.abs(approx(series[0])))
         )
         column, root = series_roots(derivative(series[:, pieces]), state.arithmetic, 1e-6)
         turning = clenshaw(series[:, pieces[column]], root)
@@ -129,9 +117,7 @@ class Probe:
         ends = np.abs(right - np.append(np.where(joined, left[1:], 0), 0)) > threshold
         starts = np.insert(~joined, 0, True) & (np.abs(left) > threshold)
         bends = [series.sum(axis=0)[ends & moving], (series * signs).sum(axis=0)[starts & moving]]
-        return turning, np.concatenate(
-            bends + ([self._site_origins] if isinstance(self.where, Sites) else [])
-        )
+        return turning, np.concatenate(bends + ([self._site_origins] if isinstance(self.where, Sites) else []))
 
     def noise_from(self, stretch: Stretch) -> Array:
         """∫ ℓₘ(u(λ)) Lⱼ(λ) h^dr ρ_s/γ″ dλ over the origins in the stretch, as (points, m, j).
@@ -153,9 +139,7 @@ class Probe:
             owner, panel = mesh.owner[piece], mesh.panel[piece]
         along_x = stretch.lagrange(origin) * masses[..., None]
         np.add.at(
-            result,
-            (owner, panel),
-            along_x.transpose(0, 2, 1) @ basis.lagrange(mesh.grid.local(panel[:, None], nodes)),
+            result, (owner, panel), along_x.transpose(0, 2, 1) @ basis.lagrange(mesh.grid.local(panel[:, None], nodes))
         )
         return result.transpose(0, 2, 1, 3).reshape(self.count, stretch.basis.order, -1)
 
@@ -167,9 +151,7 @@ class Probe:
             1.01 * np.abs(approx(series[1:])).sum(axis=0) + 1e-14 * np.abs(approx(series[0])),
         )
         pieces = np.flatnonzero(
-            (centre - reach <= float(stretch.stop))
-            & (centre + reach >= float(stretch.start))
-            & (mesh.hi > mesh.lo)
+            (centre - reach <= float(stretch.stop)) & (centre + reach >= float(stretch.start)) & (mesh.hi > mesh.lo)
         )
         gaps = np.tile(series[:, pieces], 2)
         gaps[0] -= np.repeat([stretch.start, stretch.stop], len(pieces))
@@ -178,9 +160,7 @@ class Probe:
         source, lo, hi = split_intervals(-ones, ones, column % max(len(pieces), 1), root)
         piece: Array = pieces[source]
         middle = np.where(
-            (self.state.t == 0)[mesh.owner[piece]],
-            self._origin[piece, 0],
-            clenshaw(series[:, piece], (lo + hi) / 2),
+            (self.state.t == 0)[mesh.owner[piece]], self._origin[piece, 0], clenshaw(series[:, piece], (lo + hi) / 2)
         )
         inside = (stretch.start <= middle) & (middle < stretch.stop)
         piece, lo, hi = pieces[source[inside]], lo[inside], hi[inside]

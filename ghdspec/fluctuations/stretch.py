@@ -57,8 +57,7 @@ class Stretch:
         arithmetic = self.basis.arithmetic
         one = arithmetic.array(1)
         s = np.minimum(
-            np.maximum(((positions - self.left) - (self.right - positions)) / (self.right - self.left), -one),
-            one,
+            np.maximum(((positions - self.left) - (self.right - positions)) / (self.right - self.left), -one), one
         )
         tau = arithmetic.apply("asin", s) * (2 / arithmetic.pi) if self.mapped else s
         return self.basis.lagrange(

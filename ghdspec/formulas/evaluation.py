@@ -67,9 +67,7 @@ def _compute(expression: Any, values: dict[Any, Array], arithmetic: Arithmetic) 
     arguments = [value(part) for part in parts]
     if kind is sympy.Mul and (steps := [v for p, v in zip(parts, arguments, strict=True) if _is_step(p)]):
         # A step switches off the other factors, also where they are undefined.
-        return np.where(
-            reduce(operator.mul, steps) == 0, arithmetic.zeros(()), reduce(operator.mul, arguments)
-        )
+        return np.where(reduce(operator.mul, steps) == 0, arithmetic.zeros(()), reduce(operator.mul, arguments))
     if kind in _FOLDS:
         return reduce(_FOLDS[kind], sorted(arguments, key=np.size) if expression.is_Add else arguments)
     return _function(kind.__name__, arguments, arithmetic)

@@ -30,9 +30,7 @@ def as_expression(
     if (number := exact_number(value)) is not None:
         return number
     if not isinstance(value, sympy.Expr) or value.is_Matrix:
-        raise InputError(
-            f"{what} must be a finite real number, a string or a SymPy expression, not {value!r:.60}."
-        )
+        raise InputError(f"{what} must be a finite real number, a string or a SymPy expression, not {value!r:.60}.")
     replacements = {number: exact_number(number) for number in value.atoms(sympy.Float)}
     for symbol in value.free_symbols | value.atoms(AppliedUndef):
         name = _ALIASES.get(str(symbol), str(symbol))
@@ -41,9 +39,7 @@ def as_expression(
             raise InputError(f"{what} contains the unknown symbol '{symbol}'. {allowed}; substitute a value.")
         replacements[symbol] = names[name]
     if value.has(sympy.I, sympy.nan, sympy.zoo) or value.is_infinite:
-        raise InputError(
-            f"{what} must be real and finite, but it is {value}. Rewrite it with real functions."
-        )
+        raise InputError(f"{what} must be real and finite, but it is {value}. Rewrite it with real functions.")
     return value.xreplace(replacements)
 
 
@@ -148,9 +144,7 @@ class Formula:
                 "arrays of any real numbers; use numpy functions and numpy.where, or numpy.vectorize."
             ) from problem
         if values.dtype.kind not in "biuf":
-            raise InputError(
-                f"{signature} returned values of type {values.dtype}. It must return real numbers."
-            )
+            raise InputError(f"{signature} returned values of type {values.dtype}. It must return real numbers.")
         if values.shape != flat[0].shape and not (values.shape == () and self._is_constant(flat, values)):
             raise InputError(
                 f"{signature} returned shape {values.shape} for arguments of shape {flat[0].shape}. "
@@ -172,9 +166,7 @@ class SpeciesFormula:
         self.what = what
         self.listed = isinstance(value, list | tuple)
         if self.listed and len(value) != count:
-            expected = (
-                "infinitely many; use a formula in j" if count is None else f"{count}; give one for each"
-            )
+            expected = "infinitely many; use a formula in j" if count is None else f"{count}; give one for each"
             raise InputError(f"{what} lists {len(value)} species, but the model has {expected}.")
         self.formulas = tuple(Formula(item, variables, what) for item in (value if self.listed else [value]))
 
@@ -184,9 +176,7 @@ class SpeciesFormula:
     def of(self, species: int) -> Formula:
         return self.formulas[species if self.listed else 0]
 
-    def __call__(
-        self, arithmetic: Arithmetic, species: Any, *arguments: Array, checked: bool = True
-    ) -> Array:
+    def __call__(self, arithmetic: Arithmetic, species: Any, *arguments: Array, checked: bool = True) -> Array:
         method = Formula.__call__ if checked else Formula.unchecked
         if len(self.formulas) == 1 or np.ndim(species) == 0:
             formula = self.of(species if np.ndim(species) == 0 else 0)

@@ -15,9 +15,7 @@ Ranges = dict[str, list[tuple[float, float]]]
 
 _MOST = 16  # centres from one sum, or from the scan of one callable
 _HIGHEST_DEGREE = 12
-OFFSETS = (
-    2.0 ** np.concatenate([np.arange(-60, -24, 2), np.arange(-24, 24, 0.5), np.arange(24, 61, 2)]) * 1.0123
-)
+OFFSETS = 2.0 ** np.concatenate([np.arange(-60, -24, 2), np.arange(-24, 24, 0.5), np.arange(24, 61, 2)]) * 1.0123
 """Distances from a centre at which a formula is sampled."""
 
 _Polynomial = dict[tuple[int, int], float]
@@ -46,11 +44,7 @@ def _symbolic(expression: sympy.Expr) -> dict[str, set[float]]:
     sums = {part for part in sums if part.free_symbols and part.free_symbols <= {x, lam}}
     for part in sorted(sums, key=lambda part: (len(part.free_symbols), sympy.default_sort_key(part))):
         polynomial = _polynomial(part)
-        if (
-            polynomial is not None
-            and len(part.free_symbols) == 2
-            and (point := _stationary_point(polynomial))
-        ):
+        if polynomial is not None and len(part.free_symbols) == 2 and (point := _stationary_point(polynomial)):
             for axis in (0, 1):
                 found[axis].add(point[axis])
             continue
@@ -122,11 +116,7 @@ def _scanned(formula: Formula, ranges: Ranges) -> dict[str, set[float]]:
     dense = 1.0123 * 2.0 ** np.arange(-6, 14, 1 / steps)
     offsets = np.concatenate([OFFSETS[dense[0] / 1.1 > OFFSETS], dense, OFFSETS[dense[-1] * 1.1 < OFFSETS]])
     axes = [
-        np.unique(
-            np.concatenate(
-                [-offsets, offsets, *(np.linspace(*r, 16 * steps) for r in ranges.get(v.name, ()))]
-            )
-        )
+        np.unique(np.concatenate([-offsets, offsets, *(np.linspace(*r, 16 * steps) for r in ranges.get(v.name, ()))]))
         for v in formula.variables
     ]
     values = formula.unchecked(DOUBLE, *np.ix_(*axes))
@@ -135,9 +125,7 @@ def _scanned(formula: Formula, ranges: Ranges) -> dict[str, set[float]]:
         lines = np.moveaxis(values, axis, 0).reshape(len(axes[axis]), -1)
         left, right = lines[1:-1] - lines[:-2], lines[1:-1] - lines[2:]
         bend = np.abs(left + right)
-        bend[
-            ~((np.sign(left) * np.sign(right) >= 0) & (bend > 1e-12 * np.abs(lines[1:-1])) & (bend < np.inf))
-        ] = 0
+        bend[~((np.sign(left) * np.sign(right) >= 0) & (bend > 1e-12 * np.abs(lines[1:-1])) & (bend < np.inf))] = 0
         strength = bend.max(axis=1)
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(strength, 8), 17).max(axis=1)
         peaks = np.flatnonzero((strength > 0) & (strength == nearby))
@@ -146,8 +134,7 @@ def _scanned(formula: Formula, ranges: Ranges) -> dict[str, set[float]]:
         sign, low, high = np.sign((left + right)[peaks, line]), axes[axis][peaks], axes[axis][peaks + 2]
         for _ in range(8 if len(peaks) else 0):
             arguments = [
-                other[line, None] if k != axis else np.linspace(low, high, 17, axis=1)
-                for k, other in enumerate(axes)
+                other[line, None] if k != axis else np.linspace(low, high, 17, axis=1) for k, other in enumerate(axes)
             ]
             zoomed = np.nan_to_num(sign[:, None] * formula.unchecked(DOUBLE, *arguments), nan=-np.inf)
             middle, step = arguments[axis][np.arange(len(peaks)), zoomed.argmax(axis=1)], (high - low) / 16

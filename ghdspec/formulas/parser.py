@@ -112,9 +112,7 @@ def _to_python(text: str) -> tuple[str, dict[str, str]]:
     pieces = []
     depth = 0
     tokens = [("operator", ""), *_tokens(text), ("operator", "")]
-    for (kind_before, before), (kind, word), (kind_after, after) in zip(
-        tokens, tokens[1:], tokens[2:], strict=False
-    ):
+    for (kind_before, before), (kind, word), (kind_after, after) in zip(tokens, tokens[1:], tokens[2:], strict=False):
         follows_value = kind_before != "operator" or before == ")"
         starts_value = kind in ("number", "name") or word == "√" or (word == "(" and kind_before != "name")
         if follows_value and starts_value:
@@ -279,9 +277,7 @@ class _Builder:
         hint = _suggestion(word, known)
         if word == "mu":
             hint = " (mu is only ever the chemical potential: give its value; rapidities are lam and nu)"
-        raise InputError(
-            f"unknown symbol {_quote(word)}{hint}; use only {', '.join([*self.names, 'pi', 'e'])}"
-        )
+        raise InputError(f"unknown symbol {_quote(word)}{hint}; use only {', '.join([*self.names, 'pi', 'e'])}")
 
     def call(self, name: str, nodes: list[ast.expr], depth: int) -> sp.Expr:
         if name in self.names or name in _CONSTANTS:
@@ -295,9 +291,7 @@ class _Builder:
         if function is sp.Piecewise:
             return self.piecewise(nodes, depth)
         if not 1 <= len(nodes) <= _MOST_ARGUMENTS.get(function, 1):
-            raise InputError(
-                f"{name} cannot take {len(nodes)} arguments; write {name}(x), and decimals as 0.5"
-            )
+            raise InputError(f"{name} cannot take {len(nodes)} arguments; write {name}(x), and decimals as 0.5")
         arguments = [self.value(node, depth) for node in nodes]
         result = function(*arguments)
         if result.has(*_BY_PRODUCTS) or (function is sp.Abs and result.has(sp.I)):
@@ -325,9 +319,7 @@ class _Builder:
                 return join(*(self.condition(operand, depth) for operand in operands))
             case ast.UnaryOp(ast.Not(), operand):
                 return sp.Not(self.condition(operand, depth))
-        raise InputError(
-            "each case of Piecewise needs a condition; write a comparison such as x > 0, or True"
-        )
+        raise InputError("each case of Piecewise needs a condition; write a comparison such as x > 0, or True")
 
     def check(self, expr: Any) -> Any:
         """Refuse any constant in `expr` that is not real, finite and of a workable size."""

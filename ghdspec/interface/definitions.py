@@ -86,9 +86,7 @@ class Definition:
         try:
             return self._build(_available(self.state, "initial state"), model)
         except (KeyError, TypeError, AttributeError, RecursionError) as problem:
-            raise InputError(
-                "The saved definition of the state is not valid. Save the file again."
-            ) from problem
+            raise InputError("The saved definition of the state is not valid. Save the file again.") from problem
 
     def _build(self, value: Any, model: Model) -> Any:
         if isinstance(value, list):

@@ -30,14 +30,10 @@ def plot_solution(
     query = None if callable(observable) else read_query(observable)
     is_resolved = query is not None and query.quantity in RESOLVED
     if not is_resolved and (lam is not None or species is not None):
-        raise InputError(
-            "lam and species apply only to a function of rapidity, such as 'rho'. Leave them out."
-        )
+        raise InputError("lam and species apply only to a function of rapidity, such as 'rho'. Leave them out.")
     over_rapidity = is_resolved and (lam is None or np.size(lam) > 1)
     if over_rapidity and kind != "auto":
-        raise InputError(
-            f"kind='{kind}' draws over t and x, so it needs one rapidity. Give lam, or leave out kind."
-        )
+        raise InputError(f"kind='{kind}' draws over t and x, so it needs one rapidity. Give lam, or leave out kind.")
     if over_rapidity and np.ptp(approx(solution._x)) > 0:
         if t is not None and np.size(t) > 1:
             raise InputError("A map over x and lam shows one time. Give one t for each plot.")
@@ -64,9 +60,7 @@ def _at_times(times: np.ndarray, wanted: Any) -> np.ndarray:
     for time in real_array(wanted, "t", DOUBLE).ravel():
         nearest = times.flat[np.abs(times - time).argmin()]
         if abs(nearest - time) > 1e-14 * np.abs(times).max():
-            raise InputError(
-                f"The solution has no points at t = {time:g}. Its nearest time is {float(nearest)}."
-            )
+            raise InputError(f"The solution has no points at t = {time:g}. Its nearest time is {float(nearest)}.")
         chosen |= times == nearest
     if not chosen.any():
         raise InputError("t is empty. Give some of the solution's times, or leave it out.")

@@ -110,9 +110,7 @@ def _inverted(equation_of_state: EquationOfState, density: Array, beta: Array, x
                 f"the nearest has {density[worst] * np.exp(gap[worst]):.6g}."
             )
             if isinstance(problem, ConvergenceError):
-                raise ConvergenceError(
-                    f"{message} A trial state, with the samples at x = 0, 1, …, failed: {problem}"
-                )
+                raise ConvergenceError(f"{message} A trial state, with the samples at x = 0, 1, …, failed: {problem}")
             raise InputError(f"{message} Check the units, and that the model allows so dense a gas.")
     return alpha
 

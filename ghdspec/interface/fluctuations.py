@@ -32,9 +32,7 @@ class Options(TypedDict, total=False):
 
 def _request(state: State, options: Options) -> Request:
     if unknown := sorted(set(options) - set(Options.__annotations__)):
-        raise InputError(
-            f"Unknown option {unknown[0]!r}. The options are {', '.join(Options.__annotations__)}."
-        )
+        raise InputError(f"Unknown option {unknown[0]!r}. The options are {', '.join(Options.__annotations__)}.")
     return Request(state, Settings(**options))
 
 
@@ -69,9 +67,7 @@ def _two_point(request: Request, charges: Any, first: dict[str, Any], second: di
     return values
 
 
-def characteristic(
-    state: State, t: Any, x0: Any, lam: Any, *, species: Any = 1, **options: Unpack[Options]
-) -> Any:
+def characteristic(state: State, t: Any, x0: Any, lam: Any, *, species: Any = 1, **options: Unpack[Options]) -> Any:
     """The position Y at time t of the quasi-particle that starts at `x0`: dY/dt = v_eff(t, Y, λ)."""
     request = _request(state, options)
     return request.finish(request.run(Characteristic(), request.points(t=t, x0=x0, species=species, lam=lam)))
@@ -94,14 +90,10 @@ def perturb(
     request = _request(state, options)
     formula = phase_space_formula(state.model, delta_rho, "delta_rho")
     points = request.points(t=t, x=x)
-    return Perturbation(
-        Disturbed(state, formula, search_ranges(x_range, lam_range)), points, request.settings
-    )
+    return Perturbation(Disturbed(state, formula, search_ranges(x_range, lam_range)), points, request.settings)
 
 
-def propagator(
-    state: State, t: Any, x0: Any, lam0: Any, *, species: Any = 1, **options: Unpack[Options]
-) -> Propagator:
+def propagator(state: State, t: Any, x0: Any, lam0: Any, *, species: Any = 1, **options: Unpack[Options]) -> Propagator:
     """The kernel G(t, x, λ | x₀, λ₀): the perturbation that starts as δ(x − x₀) δ(λ − λ₀) in the given species."""
     request = _request(state, options)
     return Propagator(request, request.points(t=t, x0=x0, species0=species, lam0=lam0))
@@ -120,9 +112,7 @@ def response(
     return request.finish(request.run(Response(charge), points, weights=[(charge,)]))
 
 
-def correlation(
-    state: State, h: Any, g: Any, t: Any, x: Any, s: Any, y: Any, **options: Unpack[Options]
-) -> Any:
+def correlation(state: State, h: Any, g: Any, t: Any, x: Any, s: Any, y: Any, **options: Unpack[Options]) -> Any:
     """⟨q_h(t, x) q_g(s, y)⟩ᶜ at the Euler scale, for the initial fluctuations of a local GGE.
 
     At equal times the peak δ(x − y) is left out (see `gge_covariance`), and x = y gives the mean of the two

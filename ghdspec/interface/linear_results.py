@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arithmetic import Array, approx
-from ..errors import InputError
+from ..errors import ConvergenceError, InputError
 from ..fluctuations.contraction import Bound, Errors, Rate
 from ..fluctuations.kernel import Regular, Singular, initial_jumps
 from ..fluctuations.perturbation import Disturbed, PerturbedMoment, PerturbedRho
@@ -27,11 +27,7 @@ class _Result(Immutable):
     _points: dict[str, Array]
 
     def __repr__(self) -> str:
-        shown = {
-            name: approx(values)
-            for name, values in self._points.items()
-            if values.size and "species" not in name
-        }
+        shown = {name: approx(values) for name, values in self._points.items() if values.size and "species" not in name}
         spans = [f"{name} = {v.min():g}" + f" to {v.max():g}" * bool(np.ptp(v)) for name, v in shown.items()]
         return f"<{type(self).__name__} in {self._request.state.model!r} at {', '.join(spans)}>"
 
@@ -154,9 +150,17 @@ class Contraction(_Result):
         """The spectral radius of Tn at the fixed point, by which the error finally shrinks in each step.
 
         Where n stays finite as |λ| → ∞, as in the gapless XXZ chain, the spectrum is continuous, and this
-        raises ConvergenceError unless an eigenvalue lies above it.
+        raises InputError unless an eigenvalue lies above it.
         """
-        return self._request.finish(self._request.observe(Rate(), self._points))
+        try:
+            return self._request.finish(self._request.observe(Rate(), self._points))
+        except ConvergenceError as problem:
+            if not any(domain.n_persists for domain in self._request.state._domains if not domain.empty):
+                raise
+            raise InputError(
+                "n stays finite as lam goes to infinity, so Tn has a continuous spectrum, and the error of plain "
+                "iteration has no single rate. Use bound, or a state whose occupation decays."
+            ) from problem
 
     @cached_property
     def bound(self) -> Any:
@@ -171,9 +175,5 @@ class Contraction(_Result):
         If `rate` ≥ 1 there are 30 steps.
         """
         tol, rate = self._request.settings.tol, float(approx(self.rate).max(initial=0))
-        steps = (
-            30
-            if rate >= 1
-            else min(_MOST_PLAIN_STEPS, math.ceil(math.log(tol) / math.log(max(rate, tol))) + 1)
-        )
+        steps = 30 if rate >= 1 else min(_MOST_PLAIN_STEPS, math.ceil(math.log(tol) / math.log(max(rate, tol))) + 1)
         return self._request.finish(self._request.observe(Errors(steps, tol), self._points, (steps + 1,)))

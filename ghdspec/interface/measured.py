@@ -77,9 +77,7 @@ def from_samples(
         if beta is not None:
             raise InputError(f"beta goes with a density profile, but {what} fixes the state. Leave out beta.")
         if lam is None:
-            raise InputError(
-                f"{what} needs its rapidities. Give lam, or give density and beta for a profile."
-            )
+            raise InputError(f"{what} needs its rapidities. Give lam, or give density and beta for a profile.")
         lam, columns = _axis(lam, "lam")
         values = _phase_space_values(model, values, what, (len(x), len(lam)))[..., rows, :][..., columns]
         arguments = {"x": x, "lam": lam, what: values}
@@ -123,20 +121,14 @@ def _axis(value: Any, what: str) -> tuple[Array, Array]:
     """The coordinates in increasing order, and the indices that sort them."""
     points = real_array(value, what, DOUBLE)
     if points.ndim != 1 or len(points) < 2:
-        raise InputError(
-            f"{what} must be a vector of at least two numbers, but has the shape {points.shape}."
-        )
+        raise InputError(f"{what} must be a vector of at least two numbers, but has the shape {points.shape}.")
     order = np.argsort(points)
     points = points[order]
     if np.abs(points).max() > 1e15:
-        raise InputError(
-            f"{what} reaches {np.abs(points).max():.3g}, and the limit is 1e15. Change the units."
-        )
+        raise InputError(f"{what} reaches {np.abs(points).max():.3g}, and the limit is 1e15. Change the units.")
     repeated = np.diff(points) <= 1e-12 * np.maximum(np.abs(points[1:]), np.ptp(points))
     if repeated.any():
-        raise InputError(
-            f"{what} = {points[repeated.argmax()]:.6g} occurs twice. Keep one sample, or average."
-        )
+        raise InputError(f"{what} = {points[repeated.argmax()]:.6g} occurs twice. Keep one sample, or average.")
     return points, order
 
 
@@ -166,9 +158,7 @@ def _inverse_temperatures(beta: Any, x: Array, order: Array) -> Array:
     if isinstance(beta, list | tuple) or hasattr(beta, "__array__"):
         values = real_array(beta, "beta", DOUBLE)
         if values.shape not in ((), x.shape):
-            raise InputError(
-                f"beta has the shape {values.shape}. Give one number, or {len(x)}: one for each x."
-            )
+            raise InputError(f"beta has the shape {values.shape}. Give one number, or {len(x)}: one for each x.")
         values = np.broadcast_to(values, x.shape)[order]
     else:
         with DOUBLE.context():

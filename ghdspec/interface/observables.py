@@ -63,9 +63,7 @@ class Query:
     def check(self, model: Model) -> None:
         """Raises what the computation would raise for this model, without solving."""
         if self.quantity in OF_A_CHAIN and not isinstance(model, XXZ):
-            raise InputError(
-                f"{self.name} is defined for the XXZ chain only. Use density or particle_current."
-            )
+            raise InputError(f"{self.name} is defined for the XXZ chain only. Use density or particle_current.")
         for h in self.formulas(model):
             Charge(model, h, self.quantity)
 
@@ -123,9 +121,7 @@ def _from_table(table: Mapping[str, Any]) -> Query:
 
 def _with_charges(name: str, quantity: str, charges: list[Any]) -> Query:
     if len(charges) != 1 + (quantity in OF_TWO_CHARGES):
-        wanted = (
-            "two charges, such as density, energy" if quantity in OF_TWO_CHARGES else "one, such as lam^4"
-        )
+        wanted = "two charges, such as density, energy" if quantity in OF_TWO_CHARGES else "one, such as lam^4"
         raise InputError(f"{shown(name)} has {len(charges)} arguments, but {quantity} takes {wanted}.")
     return Query(name, quantity, tuple(charges))
 

@@ -33,9 +33,7 @@ class Request:
             elif name.startswith("species"):
                 points[name], count = approx(values).astype(int), self.species
                 if not ((points[name] == values) & (points[name] >= 1) & (points[name] <= count)).all():
-                    raise InputError(
-                        f"species must be a whole number from 1 to {count}, not {arguments[name]!r:.60}."
-                    )
+                    raise InputError(f"species must be a whole number from 1 to {count}, not {arguments[name]!r:.60}.")
         return points
 
     def with_points(self, points: dict[str, Array], **arguments: Any) -> dict[str, Array]:
@@ -85,9 +83,7 @@ class Request:
             cover = (rapidity.min(), rapidity.max()) if len(rapidity) else None
             planner = Planner(stages, self.settings.tol, 2 * t, x if len(x) else np.zeros(1), cover)
             first = stages.unbuilt(planner.panels.ladders[0][0])
-            if tails := [
-                found for weight in weights if (found := weighted_range(weight, first, self.settings.tol))
-            ]:
+            if tails := [found for weight in weights if (found := weighted_range(weight, first, self.settings.tol))]:
                 ends = np.append(tails, rapidity)
                 planner = Planner(stages, self.settings.tol, 2 * t, x, (ends.min(), ends.max()))
             routes = [(planner.panels, np.arange(len(next(iter(flat.values())))))]
@@ -97,9 +93,9 @@ class Request:
         shape = (*points["t"].shape, *axes)
         if 0 in shape:
             return self.arithmetic.zeros(shape)
-        return observe(
-            self.state, observable, points["t"].ravel(), points["x"].ravel(), self.settings
-        ).values.reshape(shape)
+        return observe(self.state, observable, points["t"].ravel(), points["x"].ravel(), self.settings).values.reshape(
+            shape
+        )
 
     def finish(self, values: Array) -> Any:
         return self.arithmetic.result(values)

@@ -56,9 +56,7 @@ class Results:
         """The columns of both. Those of `newer` replace any of the same name."""
         columns = {column.query.name: column for column in self.columns + newer.columns}
         for column in self.columns:
-            differ = any(
-                not np.array_equal(self.axes[a], newer.axes.get(a, self.axes[a])) for a in column.axes
-            )
+            differ = any(not np.array_equal(self.axes[a], newer.axes.get(a, self.axes[a])) for a in column.axes)
             if differ and columns[column.query.name] is column:
                 raise InputError(
                     f"The stored {column.query.name} has other rapidities, and a file holds one set of them. "
@@ -103,9 +101,7 @@ def tabulate(solution: "Solution", queries: Sequence[Query], **given: Any) -> Re
         if values is not None:
             axes[name] = np.atleast_1d(arithmetic.result(real_array(values, name, arithmetic)))
             if axes[name].ndim != 1 or not axes[name].size:
-                raise InputError(
-                    f"{name} must be a number or a list of numbers, not of shape {np.shape(values)}."
-                )
+                raise InputError(f"{name} must be a number or a list of numbers, not of shape {np.shape(values)}.")
     if "lam" not in axes and any(query.quantity in RESOLVED for query in queries):
         stored = solution._stored.axes.get("lam")
         rapidities = occupied_rapidities(solution.state) if stored is None else stored

@@ -138,8 +138,6 @@ def _record(document: Document) -> Record:
         raise ContentError(DAMAGED)
     axes = {name: numbers(name) for column in columns.values() for name in column.axes}
     arrays = {name.removeprefix("state/"): item.data for name, item in fields.items() if "/" in name}
-    definition = Definition(
-        dict(json.loads(attributes["model"])), dict(json.loads(attributes["state"])), arrays
-    )
+    definition = Definition(dict(json.loads(attributes["model"])), dict(json.loads(attributes["state"])), arrays)
     results = Results(tuple(columns.values()), axes)
     return Record(definition, settings, at_every_point("t"), at_every_point("x"), results)

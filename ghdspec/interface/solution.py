@@ -211,9 +211,7 @@ class Solution(Immutable):
         if column := self._stored.find(quantity, *charges):
             return column.values.copy()[()]
         observable = (
-            Moment(Charge(self.model, *charges), quantity == "current", f"The {quantity}")
-            if charges
-            else Entropy()
+            Moment(Charge(self.model, *charges), quantity == "current", f"The {quantity}") if charges else Entropy()
         )
         return self._settings.arithmetic.result(self._observe(observable).values.reshape(self._t.shape))
 
@@ -232,9 +230,7 @@ class Solution(Immutable):
             return np.zeros(shape)
         with arithmetic.context():
             rapidity = within_range(self.model._numerical().using(arithmetic), rapidity.ravel())
-        return arithmetic.result(
-            self._observe(Resolved(quantity, rapidity, species, charge)).values.reshape(shape)
-        )
+        return arithmetic.result(self._observe(Resolved(quantity, rapidity, species, charge)).values.reshape(shape))
 
     def density(self) -> Any:
         """The particle density Σ ∫ N ρ dλ, where N is `model.number`."""

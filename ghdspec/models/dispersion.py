@@ -39,9 +39,7 @@ class Dispersion:
         self.statistics = [STATISTICS[name] for name in rows["statistics"]]
         self.statistics_names = rows["statistics"]
         with DOUBLE.context():
-            slopes = [
-                self.momentum_slope(DOUBLE, s, self.samples(), checked=False) for s in range(self.count)
-            ]
+            slopes = [self.momentum_slope(DOUBLE, s, self.samples(), checked=False) for s in range(self.count)]
         self.signs = np.array([-1 if (slope < 0).any() else 1 for slope in slopes])
 
     def samples(self) -> Array:
@@ -82,14 +80,13 @@ class Dispersion:
 
     def kernel_of(self, i: int, k: int) -> Formula:
         """φᵢₖ. A long family of species supplies a function that builds each entry when it is needed."""
-        return _kernel_formula(
-            self._kernels(int(i), int(k)) if callable(self._kernels) else self._kernels[i][k]
-        )
+        return _kernel_formula(self._kernels(int(i), int(k)) if callable(self._kernels) else self._kernels[i][k])
 
     def first(self, count: int) -> "Dispersion":
         """The same without the later species."""
         other = copy.copy(self)
-        other.count = count
+        other.count, other.signs = count, self.signs[:count]
+        other.statistics, other.statistics_names = self.statistics[:count], self.statistics_names[:count]
         return other
 
     def kernel(self, species: Array, rapidity: Array, other_species: Array, other: Array) -> Array:

@@ -18,10 +18,7 @@ class LiebLiniger(Model):
         c, mass = parameter(c, "The coupling c"), parameter(mass, "mass")
         self._set(c=c, mass=mass, _parameters={"c": c, "mass": mass})
         super().__init__(
-            energy=lam**2 / (2 * mass),
-            momentum=lam,
-            phase=2 * sympy.atan((lam - nu) / c),
-            statistics="fermion",
+            energy=lam**2 / (2 * mass), momentum=lam, phase=2 * sympy.atan((lam - nu) / c), statistics="fermion"
         )
 
 
@@ -35,6 +32,4 @@ class HardRods(Model):
         d = parameter(d, "The rod length d", zero=True)
         mass = parameter(mass, "mass")
         self._set(d=d, mass=mass, _parameters={"d": d, "mass": mass})
-        super().__init__(
-            energy=lam**2 / (2 * mass), momentum=lam, phase=-d * (lam - nu), statistics="classical"
-        )
+        super().__init__(energy=lam**2 / (2 * mass), momentum=lam, phase=-d * (lam - nu), statistics="classical")

@@ -38,8 +38,7 @@ def inspect_model(dispersion: Dispersion) -> Findings:
                 _check_period(formula, name, dispersion.limits, samples[:, None])
         middle = np.nan_to_num(np.abs(kernel[:, np.abs(samples).argmin()]))
         decays = (
-            np.isfinite(dispersion.limits).all()
-            or middle[..., np.abs(samples).argmax()].max() <= middle.max() / 10
+            np.isfinite(dispersion.limits).all() or middle[..., np.abs(samples).argmax()].max() <= middle.max() / 10
         )
         nonnegative = not (dispersion.signs[:, None, None, None] * kernel < 0).any()
         matrix = kernel.reshape(count * len(samples), -1)
@@ -51,9 +50,7 @@ def inspect_model(dispersion: Dispersion) -> Findings:
 
 def _is_symmetric(matrix: Array) -> bool:
     size = np.abs(matrix) + np.abs(matrix.T)
-    return not (
-        np.abs(matrix - matrix.T) > 1e-7 * size + 1e-12 * np.median(np.nan_to_num(np.diagonal(size)))
-    ).any()
+    return not (np.abs(matrix - matrix.T) > 1e-7 * size + 1e-12 * np.median(np.nan_to_num(np.diagonal(size)))).any()
 
 
 def _check_momentum(dispersion: Dispersion, species: int, samples: Array) -> None:
@@ -81,14 +78,10 @@ def _check_diagonal(kernel: Formula, name: str, samples: Array, diagonal: Array)
     for switch in kernel.switches:
         values = Formula(switch, kernel.variables, name).unchecked(DOUBLE, samples[:, None], samples)
         if (values > 0).any() and (values < 0).any():
-            raise InputError(
-                f"{name} has a kink or jump where {switch} = 0. The solver needs a smooth kernel."
-            )
+            raise InputError(f"{name} has a kink or jump where {switch} = 0. The solver needs a smooth kernel.")
 
 
 def _check_period(formula: Formula, name: str, limits: tuple[float, float], *others: Array) -> None:
     values = formula.unchecked(DOUBLE, np.linspace(*limits, 9), *others)
     if np.abs(values[..., 0] - values[..., -1]).max() > 1e-8 * np.abs(values).max():
-        raise InputError(
-            f"{name} differs at the two ends of rapidities. Correct the period, or drop periodic."
-        )
+        raise InputError(f"{name} differs at the two ends of rapidities. Correct the period, or drop periodic.")

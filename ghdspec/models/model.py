@@ -29,18 +29,14 @@ def rapidity_derivative(expression: sympy.Expr) -> sympy.Expr:
     return derivative
 
 
-def parameter(
-    value: Any, what: str, low: float = 0, high: float = math.inf, zero: bool = False
-) -> sympy.Expr:
+def parameter(value: Any, what: str, low: float = 0, high: float = math.inf, zero: bool = False) -> sympy.Expr:
     """A built-in model's parameter in (low, high). It may be a symbol, which serves derivations only."""
     if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     number = as_constant(value, what)
     if not (low < float(number) < high or (zero and number == 0)):
         wanted = (
-            "positive" + " or 0" * zero
-            if (low, high) == (0, math.inf)
-            else f"between {low} and {high}, ends excluded"
+            "positive" + " or 0" * zero if (low, high) == (0, math.inf) else f"between {low} and {high}, ends excluded"
         )
         raise InputError(f"{what} must be {wanted}, but it is {value}.")
     return number
@@ -99,21 +95,17 @@ class Model(Immutable):
             for name, value in singles.items()
         }
         rows[pair_name] = tuple(
-            tuple(self._read(item, pair_name, lam, nu) for item in row)
-            for row in _square(pair, count, pair_name)
+            tuple(self._read(item, pair_name, lam, nu) for item in row) for row in _square(pair, count, pair_name)
         )
         if phase is not None:
             # factor_terms keeps lam - nu together, which matters for rounding far from lam = 0.
             rows["kernel"] = tuple(
-                tuple(sympy.factor_terms(rapidity_derivative(entry)) for entry in row)
-                for row in rows["phase"]
+                tuple(sympy.factor_terms(rapidity_derivative(entry)) for entry in row) for row in rows["phase"]
             )
         rows["statistics"] = tuple(map(_known_statistics, _listed(statistics, count)))
         self._set(phase=None, species=count, periodic=bool(periodic), rapidities=_range(rapidities, periodic))
         self._set(**{name: row if count > 1 else _only(row) for name, row in rows.items()})
-        rows["dE"], rows["dP"] = (
-            tuple(map(rapidity_derivative, rows[name])) for name in ("energy", "momentum")
-        )
+        rows["dE"], rows["dP"] = (tuple(map(rapidity_derivative, rows[name])) for name in ("energy", "momentum"))
         if not self._symbols():
             self._set(_dispersion=Dispersion(rows, self.rapidities, self.periodic))
             self._numerical().symmetric = inspect_model(self._numerical()).symmetric
@@ -125,9 +117,7 @@ class Model(Immutable):
         if callable(value) and not isinstance(value, sympy.Basic):
             if what == "kernel":
                 return value
-            raise InputError(
-                f"SymPy cannot differentiate a callable. Give the {what} as a string or expression."
-            )
+            raise InputError(f"SymPy cannot differentiate a callable. Give the {what} as a string or expression.")
         return as_expression(value, variables, what, self._symbols())
 
     def _numerical(self) -> Dispersion:
@@ -166,9 +156,7 @@ def _count_species(arguments: dict[str, Any]) -> int:
     lengths = {name: len(value) for name, value in arguments.items() if isinstance(value, list | tuple)}
     if len(set(lengths.values())) > 1 or 0 in lengths.values():
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(
-            f"The model's lists must have the same length, one entry for each species, but {found}."
-        )
+        raise InputError(f"The model's lists must have the same length, one entry for each species, but {found}.")
     return max(lengths.values(), default=1)
 
 

@@ -37,12 +37,8 @@ class XXZ(Model):
         delta = as_constant(delta, "delta")
         if strings is not None and (type(strings) is not int or not 1 <= strings <= MOST_STRINGS):
             raise InputError(f"strings must be a whole number from 1 to {MOST_STRINGS}, not {strings!r}.")
-        family: Any = (
-            GappedStrings(delta) if delta > 1 else GaplessStrings(root_of_unity(delta, MOST_STRINGS))
-        )
-        self._set(
-            delta=family.delta, strings=strings, _parameters={"delta": family.delta, "strings": strings}
-        )
+        family: Any = GappedStrings(delta) if delta > 1 else GaplessStrings(root_of_unity(delta, MOST_STRINGS))
+        self._set(delta=family.delta, strings=strings, _parameters={"delta": family.delta, "strings": strings})
         if delta > 1:
             self._define_gapped(family, strings)
             return

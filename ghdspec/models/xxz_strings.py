@@ -61,9 +61,7 @@ class GaplessStrings:
 
     def species(self, count: int | None) -> list[String]:
         if count not in (None, self.p):
-            raise InputError(
-                f"At delta = cos(pi/{self.p}) there are exactly {self.p} strings. Leave out strings."
-            )
+            raise InputError(f"At delta = cos(pi/{self.p}) there are exactly {self.p} strings. Leave out strings.")
         return [(length, 1) for length in range(1, self.p)] + [(1, -1)]
 
     def a(self, length: int, parity: int, u: sympy.Expr) -> sympy.Expr:

@@ -29,9 +29,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def draw_map(
-    ax: "Axes", across: np.ndarray, up: np.ndarray, values: np.ndarray, label: str, *, signed: bool
-) -> None:
+def draw_map(ax: "Axes", across: np.ndarray, up: np.ndarray, values: np.ndarray, label: str, *, signed: bool) -> None:
     """Colours `values` at the points (across, up), which broadcast to its two axes, and adds a colour bar.
 
     A signed map is white at zero and has the same range on both sides.

@@ -20,9 +20,7 @@ _PEAK_STYLES: tuple[dict[str, Any], ...] = (
 )
 
 
-def plot_kernel(
-    x: Any, lam: Any, regular: Any, peak_positions: Sequence[Any], ax: "Axes | None" = None
-) -> "Axes":
+def plot_kernel(x: Any, lam: Any, regular: Any, peak_positions: Sequence[Any], ax: "Axes | None" = None) -> "Axes":
     """Draws the regular part of a propagator G over (x, λ), and marks its δ peaks by lines.
 
     Args:

@@ -20,9 +20,7 @@ def plot_in_space_time(t: Any, x: Any, values: Any, label: str, kind: str, ax: "
     times, places = len(np.unique(t)), len(np.unique(x))
     is_grid = values.ndim == 2 and times > 1 and places > 1
     if kind == "map" and not is_grid:
-        raise InputError(
-            "A map needs a grid of several t and several x, as from solve(state, t[:, None], x)."
-        )
+        raise InputError("A map needs a grid of several t and several x, as from solve(state, t[:, None], x).")
     ax = axes_or_new(ax)
     if kind == "map" or (kind == "auto" and is_grid and min(times, places) > MOST_IN_LEGEND):
         draw_map(ax, x, t, values, label, signed=_changes_sign(values))
@@ -45,9 +43,7 @@ def plot_in_phase_space(t: Any, x: Any, lam: Any, values: Any, label: str, ax: "
         draw_map(ax, x[:, None], lam, values, label, signed=_changes_sign(values))
         ax.set(xlabel="$x$", ylabel=RAPIDITY, title=f"$t = {t[0]:g}$")
     else:
-        _draw_lines(
-            ax, np.broadcast_to(lam, values.shape), values, "t", np.broadcast_to(t[:, None], values.shape)
-        )
+        _draw_lines(ax, np.broadcast_to(lam, values.shape), values, "t", np.broadcast_to(t[:, None], values.shape))
         ax.set(xlabel=RAPIDITY, ylabel=label, title=f"$x = {x[0]:g}$")
     return ax
 
@@ -57,9 +53,7 @@ def _changes_sign(values: np.ndarray) -> bool:
     return bool(min(values.max(), -values.min()) > 1e-3 * np.abs(values).max())
 
 
-def _draw_lines(
-    ax: "Axes", across: np.ndarray, values: np.ndarray, name: str, key: np.ndarray | None
-) -> None:
+def _draw_lines(ax: "Axes", across: np.ndarray, values: np.ndarray, name: str, key: np.ndarray | None) -> None:
     """One line for each value of `key`. A legend tells a few apart, and a colour bar many."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize

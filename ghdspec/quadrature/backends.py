@@ -107,9 +107,7 @@ class Cluster(Backend):
 
     def _require_open(self) -> None:
         if self.executor.status != "running":
-            raise GHDError(
-                "The Dask client was closed or lost its scheduler. Connect a new one and try again."
-            )
+            raise GHDError("The Dask client was closed or lost its scheduler. Connect a new one and try again.")
 
     def submit(self, block: Block, with_job: bool = False) -> Any:
         # Left alone, the scheduler would pile the blocks on the one worker that has the job already.
@@ -161,6 +159,5 @@ def backend_for(executor: Any, job: Job, workers: int | None) -> Iterator[Backen
         ) from problem
     except CancelledError as problem:
         raise GHDError(
-            "The executor cancelled the work, as it does when it is shut down. "
-            "Keep it running until the call returns."
+            "The executor cancelled the work, as it does when it is shut down. Keep it running until the call returns."
         ) from problem

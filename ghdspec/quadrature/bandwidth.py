@@ -22,19 +22,11 @@ _FLOAT_DIGITS = 13
 def is_smooth(domains: list[Domain]) -> bool:
     """Whether the state is one analytic formula on a range of rapidity without ends."""
     domain = domains[0]
-    if (
-        len(domains) > 1
-        or domain.empty
-        or domain.open
-        or domain.source.has_levels
-        or domain.source.field_count > 2
-    ):
+    if len(domains) > 1 or domain.empty or domain.open or domain.source.has_levels or domain.source.field_count > 2:
         return False
     if not (domain.gas.periodic or np.isinf(domain.gas.limits).all()):
         return False
-    if len(domain.gas.landmarks) or any(
-        formula.switches or formula.knots for formula in domain.source.formulas
-    ):
+    if len(domain.gas.landmarks) or any(formula.switches or formula.knots for formula in domain.source.formulas):
         return False
     opaque = any(formula.opaque for formula in domain.source.formulas)
     return not opaque or not any(len(domain.breaks.between(v, -1e17, 1e17, DOUBLE)) for v in (x, lam))
@@ -57,27 +49,18 @@ def _spectrum(domain: Domain, count: int, with_kernel: bool) -> list[tuple[Array
             partners = [k for k in range(count) if abs(k - species) <= 1 or count <= 8]
             others = np.repeat(partners, len(probes)), np.tile(probes, len(partners))
             kernel = gas.kernel(*others, np.full(samples, species), rapidity)
-            strongest = (
-                outline[outline.sum(axis=1).argmax()] * domain.width * min(1, domain.rho_peak / domain.slope)
-            )
+            strongest = outline[outline.sum(axis=1).argmax()] * domain.width * min(1, domain.rho_peak / domain.slope)
             products = np.concatenate([outline, kernel * strongest])
         sizes.append(np.maximum.accumulate(np.abs(np.fft.rfft(products)).max(axis=0)[::-1])[::-1])
         frequencies.append(2 * np.pi * np.arange(samples // 2 + 1) / (hi - lo))
     total = max(size[0] for size in sizes)
-    return [
-        (frequency, -np.log10(size / total + 1e-30))
-        for frequency, size in zip(frequencies, sizes, strict=True)
-    ]
+    return [(frequency, -np.log10(size / total + 1e-30)) for frequency, size in zip(frequencies, sizes, strict=True)]
 
 
-def node_counts(
-    domain: Domain, gas: Dispersion, envelope: Envelope, level: int, with_kernel: bool = True
-) -> Array:
+def node_counts(domain: Domain, gas: Dispersion, envelope: Envelope, level: int, with_kernel: bool = True) -> Array:
     """The nodes that each species needs at t = 0. Past the reach of floats, the decay is taken as exponential."""
     counts = []
-    for (frequency, digits), (lo, hi) in zip(
-        _spectrum(domain, gas.count, with_kernel), envelope.ranges, strict=True
-    ):
+    for (frequency, digits), (lo, hi) in zip(_spectrum(domain, gas.count, with_kernel), envelope.ranges, strict=True):
         measured = min(level, _FLOAT_DIGITS)
         # The highest frequencies sampled are aliased, and may vanish by symmetry.
         if digits[3 * len(digits) // 4] < measured:

@@ -27,11 +27,7 @@ class Charge:
         own = {item for entry in entries for item in (entry if isinstance(entry, tuple) else [entry])}
         self.smooth = all(
             f.expression is not None
-            and (
-                f.expression in own
-                or not f.depends_on(lam)
-                or (not gas.periodic and _is_low_power(f.expression))
-            )
+            and (f.expression in own or not f.depends_on(lam) or (not gas.periodic and _is_low_power(f.expression)))
             for f in self.formula.formulas
         )
 
@@ -46,9 +42,7 @@ class Charge:
         for centre, points in axis.ladders:
             size = np.abs(values[np.searchsorted(axis.samples, points[:8]).clip(0, len(values) - 1)])
             if len(size) == 8 and size[0] > 1.02 * size[-1] and size[0] > np.median(np.abs(values)) > 0:
-                raise InputError(
-                    f"{self.what} grows without bound near lam = {centre:.6g}. Use a bounded function."
-                )
+                raise InputError(f"{self.what} grows without bound near lam = {centre:.6g}. Use a bounded function.")
 
     def resolved_in(self, state: AnySnapshot) -> AnySnapshot:
         """The state on a mesh that resolves h too."""
@@ -58,18 +52,12 @@ class Charge:
         cuts = [gas.arithmetic.zeros(0)]
         for formula in self.formula.formulas:
             axis = Axis(
-                centres(formula, {})["lam"],
-                ranges.min(),
-                ranges.max(),
-                [np.linspace(ranges.min(), ranges.max(), 1024)],
+                centres(formula, {})["lam"], ranges.min(), ranges.max(), [np.linspace(ranges.min(), ranges.max(), 1024)]
             )
             values = np.nan_to_num(formula.unchecked(DOUBLE, axis.samples))[:, None]
             self._refuse_singularity(axis, values[:, 0])
             cuts.append(gas.arithmetic.array(axis.seeds(values)[:, 0]))
-            cuts += [
-                switch_zeros(switch, lam, axis.samples, gas.count, gas.arithmetic)
-                for switch in formula.switches
-            ]
+            cuts += [switch_zeros(switch, lam, axis.samples, gas.count, gas.arithmetic) for switch in formula.switches]
         return state.resolving(
             lambda n, species, rapidity: n * gas.p(species, rapidity) * self(gas, species, rapidity),
             np.unique(np.concatenate(cuts)),
@@ -86,12 +74,8 @@ def weighted_range(charges: tuple[Charge, ...], stage: Stage, tol: float) -> tup
         outer = np.linspace(1, 6, 100)[:, None] * (hi - lo) * [-0.5, 0.5] + (lo + hi) / 2
         samples = np.unique(np.clip(np.append(domain.survey.lam.samples, outer), *domain.gas.limits))
         size = domain.size(0, samples)
-        weight = np.prod(
-            [np.abs(charge.formula(DOUBLE, 0, samples, checked=False)) for charge in charges], axis=0
-        )
-        mass = np.where(size > 0, np.nan_to_num(weight, nan=0, posinf=np.inf) * size, 0) * np.gradient(
-            samples
-        )
+        weight = np.prod([np.abs(charge.formula(DOUBLE, 0, samples, checked=False)) for charge in charges], axis=0)
+        mass = np.where(size > 0, np.nan_to_num(weight, nan=0, posinf=np.inf) * size, 0) * np.gradient(samples)
         if not mass[(samples < lo) | (samples > hi)].sum() > 3 * tol * mass.sum() and np.isfinite(mass.sum()):
             continue
         inside = np.flatnonzero(mass > 1e-4 * tol * mass.max())

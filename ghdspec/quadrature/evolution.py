@@ -57,9 +57,7 @@ class Evolution:
 
     def free(self, species: Array, rapidity: Array, t: Array, distance: Array) -> Array:
         """P′ distance − E′t. Its terms cancel at long times, so it is computed in the wide arithmetic."""
-        return self.arithmetic.array(
-            self._wide.p(species, rapidity) * distance - self._wide.e(species, rapidity) * t
-        )
+        return self.arithmetic.array(self._wide.p(species, rapidity) * distance - self._wide.e(species, rapidity) * t)
 
     def gap(self, time: Array, distance: Array, shift: Array) -> Array:
         """The difference of two labels on the shared grid, from the differences of their t, x and W."""
@@ -79,18 +77,14 @@ class Evolution:
         if isinstance(where, PlainMesh):
             return self.gap(t, x - self.table.anchor, shift)
         distance = self.arithmetic.wide.array(x) - self.table.anchor
-        return self.free(
-            where.component, where.wide_nodes, where.each(t), where.each(distance)
-        ) + where.spread(shift)
+        return self.free(where.component, where.wide_nodes, where.each(t), where.each(distance)) + where.spread(shift)
 
     def initial_shift(self, x: Array) -> Array:
         """W(0, x) = K(0, x) − P′ (x − anchor) on the shared grid."""
         grid, strips = self.medium.grid, self.table.strips
         strip = strips.locate(grid.node_component, grid.nodes)
         rows = strips.rows_at(strip, grid.nodes[:, None]).subset(np.tile(np.arange(grid.size), len(x)))
-        place = look_up(
-            self.table, np.tile(strip, len(x)), rows, np.repeat(x, grid.size)[:, None], by_position=True
-        )
+        place = look_up(self.table, np.tile(strip, len(x)), rows, np.repeat(x, grid.size)[:, None], by_position=True)
         label = place.integral(self.table.label).reshape(len(x), -1)
         return label - (x - self.table.anchor)[:, None] * self._slopes[0]
 
@@ -117,12 +111,8 @@ class Evolution:
             # The series for K is only as accurate as its largest value, so a jump is located once more.
             side = clenshaw(table.side_series[:, cell[hard]], root[hard])
             correction = (self.label(sites(), t, x, shift)[:, 0] - side) / rise
-            points[hard] -= np.where(
-                np.abs(approx(correction / half[hard])) < 1e-4, correction, arithmetic.zeros(())
-            )
-        crossings = Crossings(
-            sites(), base.strip[piece[hard]], cell[hard], 1 / (np.abs(rise) * share_of(root[hard]))
-        )
+            points[hard] -= np.where(np.abs(approx(correction / half[hard])) < 1e-4, correction, arithmetic.zeros(()))
+        crossings = Crossings(sites(), base.strip[piece[hard]], cell[hard], 1 / (np.abs(rise) * share_of(root[hard])))
         return base.split(piece, points), crossings
 
     def place(self, where: Where, label: Array) -> Place:
@@ -138,9 +128,7 @@ class Evolution:
         if self.medium.uniform:
             mesh = PlainMesh(self.medium.grid, len(t))
             label = self.label(mesh, t, x, shift)
-            height, n = (
-                self.inverted(label) if many and self.inverted else look_up_directly(self.table, label)
-            )
+            height, n = self.inverted(label) if many and self.inverted else look_up_directly(self.table, label)
             return Evolved(self, mesh, n, t, x, shift, None), mesh.moments(height)
         mesh, crossings = self._split(t, x, shift)
         place = self.place(mesh, self.label(mesh, t, x, shift))
@@ -152,9 +140,7 @@ class Evolution:
         """The state at t = 0, read from the table."""
         return self.evaluate(x * 0, x, self.initial_shift(x))[0]
 
-    def solve(
-        self, t: Array, x: Array, length: Array, method: str = "auto", start: Array = None
-    ) -> "Evolved":
+    def solve(self, t: Array, x: Array, length: Array, method: str = "auto", start: Array = None) -> "Evolved":
         """The solution at points in order of (t, x), with W accurate relative to `length`."""
         many, latest = len(t) >= _WORTH_INVERTING, {}
 
@@ -172,17 +158,13 @@ class Evolution:
                 )
             goal = self.medium.accuracy * length[points] / 10
             where = describe_point(t[points], x[points])
-            return iterate(
-                evaluate, guess, self.medium.operator, goal, where, method, costly=not self.medium.uniform
-            )
+            return iterate(evaluate, guess, self.medium.operator, goal, where, method, costly=not self.medium.uniform)
 
         if start is None and method != "plain":
             start = guess_from_neighbours(t, x, lambda points, guess: run(points, guess).image)
         result = run(np.arange(len(t)), start)
         state = (
-            latest["state"]
-            if latest["state"].shift is result.values
-            else self.evaluate(t, x, result.values, many)[0]
+            latest["state"] if latest["state"].shift is result.values else self.evaluate(t, x, result.values, many)[0]
         )
         state.iterations = result.iterations
         return state
@@ -192,14 +174,7 @@ class Evolved(Snapshot):
     """The state at points (t, x), with W = `shift` on the shared grid."""
 
     def __init__(
-        self,
-        evolution: Evolution,
-        mesh: Mesh,
-        n: Array,
-        t: Array,
-        x: Array,
-        shift: Array,
-        crossings: Crossings | None,
+        self, evolution: Evolution, mesh: Mesh, n: Array, t: Array, x: Array, shift: Array, crossings: Crossings | None
     ) -> None:
         super().__init__(evolution.medium, mesh, n, t, x)
         self.evolution, self.table, self.shift, self.crossings = evolution, evolution.table, shift, crossings
@@ -227,21 +202,14 @@ class Evolved(Snapshot):
         mesh, wide, strips = self.mesh, self.arithmetic.wide, self.table.strips
         owner = mesh.owner[piece, None]
         free = self.evolution.free(
-            mesh.component[piece],
-            wide.array(points),
-            self.t[owner],
-            wide.array(self.x[owner]) - self.table.anchor,
+            mesh.component[piece], wide.array(points), self.t[owner], wide.array(self.x[owner]) - self.table.anchor
         )
         label = free + mesh.spread_to(self.shift, piece, points)
-        return Place(
-            self.table, self.place.cell[piece], strips.rows_at(mesh.strip[piece], points), label
-        ).occupation
+        return Place(self.table, self.place.cell[piece], strips.rows_at(mesh.strip[piece], points), label).occupation
 
     def slope_masses(self) -> list[tuple[Where, Array]]:
         """The measure ∂ₖñ dλ: masses on the mesh, and point masses where n jumps."""
-        masses: list[tuple[Where, Array]] = [
-            (self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)
-        ]
+        masses: list[tuple[Where, Array]] = [(self.mesh, self.place.slope.reshape(self.n.shape) * self.mesh.weights)]
         if self.crossings is not None and len(self.crossings.cell):
             crossings, sites = self.crossings, self.crossings.sites
             rows = self.table.strips.rows_at(crossings.strip, sites.wide_nodes)

@@ -72,9 +72,7 @@ def invert(table: Table, accuracy: float) -> InvertedTable | None:
         label = low + step * (np.arange(steps + 2)[:, None, None] - 0.5 + basis.nodes[:, None] / 2)
         flat, rows = label.reshape(-1, len(low)), max(1, 8000 // len(low))
         parts = [look_up_directly(table, flat[start : start + rows]) for start in range(0, len(flat), rows)]
-        height, occupation = (
-            np.concatenate(items).reshape(label.shape) for items in zip(*parts, strict=True)
-        )
+        height, occupation = (np.concatenate(items).reshape(label.shape) for items in zip(*parts, strict=True))
         series = basis.series(occupation, axis=1)
         series[0, [0, -1]], series[1:, [0, -1]] = occupation[[0, -1], order // 2], 0
         spacing = table.label.mean[table.first[:-1], 0]

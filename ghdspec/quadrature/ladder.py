@@ -93,18 +93,12 @@ class Job:
                 if previous is not None:
                     if outcome is None:
                         empty = np.empty((count, *estimate.values.shape[1:]), dtype=estimate.values.dtype)
-                        outcome = Outcome(
-                            empty, np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int32)
-                        )
+                        outcome = Outcome(empty, np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int32))
                     difference = np.abs(approx(estimate.values - previous))
-                    error = np.where(difference == 0, 0, difference / estimate.scale).reshape(
-                        len(pending), -1
-                    )
+                    error = np.where(difference == 0, 0, difference / estimate.scale).reshape(len(pending), -1)
                     # The last terms cover a finer result that happens to agree better than it is accurate.
                     error = (
-                        error.max(axis=1, initial=0)
-                        + min(stage.accuracy, self.tol / 4) / 2
-                        + 8 * stage.arithmetic.eps
+                        error.max(axis=1, initial=0) + min(stage.accuracy, self.tol / 4) / 2 + 8 * stage.arithmetic.eps
                     )
                     reached[pending] = np.fmin(reached[pending], error)
                     outcome.values[pending], outcome.error[pending] = estimate.values, error
@@ -126,15 +120,12 @@ class Job:
         """A block was sized for its first rung, and a later one may need far more memory for each point."""
         count, step = len(columns[0]), 2 * self.task.block_size(stage)
         parts = [
-            self.task(stage, local, *(c[start : start + step] for c in columns))
-            for start in range(0, count, step)
+            self.task(stage, local, *(c[start : start + step] for c in columns)) for start in range(0, count, step)
         ]
         if len(parts) == 1:
             return parts[0]
         iterations = np.concatenate([np.broadcast_to(part.iterations, len(part.values)) for part in parts])
-        return Estimate(
-            np.concatenate([p.values for p in parts]), np.concatenate([p.scale for p in parts]), iterations
-        )
+        return Estimate(np.concatenate([p.values for p in parts]), np.concatenate([p.scale for p in parts]), iterations)
 
     def _shortfall(self, columns: Sequence[Array], pending: Array, reached: Array) -> str:
         worst = pending[reached[pending].argmax()]

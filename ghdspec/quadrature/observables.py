@@ -92,9 +92,7 @@ def species_shown(state: State, settings: Settings) -> int:
     """How many species a result lists: all, or of infinitely many those that the coarsest rung keeps."""
     stages = Stages.of(state, settings.arithmetic)
     with settings.arithmetic.context():
-        return stages.unbuilt(
-            Planner(stages, settings.tol, np.zeros(0), np.zeros(0)).panels.ladders[0][0]
-        ).gas.count
+        return stages.unbuilt(Planner(stages, settings.tol, np.zeros(0), np.zeros(0)).panels.ladders[0][0]).gas.count
 
 
 class Moment(Observable):
@@ -137,9 +135,7 @@ class Entropy(Observable):
             return state.gas.law("entropy", species, admissible(state, species, n))
 
         state = state.resolving(
-            lambda n, species, lam: (entropy(n, species) + n) * state.gas.p(species, lam),
-            np.zeros(0),
-            self.what,
+            lambda n, species, lam: (entropy(n, species) + n) * state.gas.p(species, lam), np.zeros(0), self.what
         )
         integrand = entropy(state.n, state.mesh.component) * state.spacing(state.mesh) / state.two_pi
         scale = np.maximum(
@@ -192,9 +188,7 @@ class Resolved(Observable):
         return self.occupation(stage, state, sites)[0] * state.spacing(sites) / state.two_pi, peak / 2
 
     def rho_s(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
-        return state.spacing(sites) / state.two_pi, min((d.slope for d in stage.filled), default=0) / (
-            4 * np.pi
-        )
+        return state.spacing(sites) / state.two_pi, min((d.slope for d in stage.filled), default=0) / (4 * np.pi)
 
     def v_eff(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
         return state.flow(sites) / state.spacing(sites), stage.reach(1.0)
@@ -202,19 +196,13 @@ class Resolved(Observable):
     def dress(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
         charge, gas = self.charge, state.gas
         assert charge is not None
-        typical = stage.least_peak(charge, np.zeros(1)) / (
-            stage.least_peak(unit_weight, np.zeros(1)) + 1e-300
-        )
-        dressed = charge.resolved_in(state).dress(
-            lambda species, lam: gas.signed(species, charge(gas, species, lam))
-        )
+        typical = stage.least_peak(charge, np.zeros(1)) / (stage.least_peak(unit_weight, np.zeros(1)) + 1e-300)
+        dressed = charge.resolved_in(state).dress(lambda species, lam: gas.signed(species, charge(gas, species, lam)))
         return gas.signed(sites.component, dressed(sites)), typical
 
     def origin(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
         initial = sites.each(state.t) == 0
-        return np.where(initial, sites.each(state.x), state.place_of(sites).position), _length(
-            stage, state, sites
-        )
+        return np.where(initial, sites.each(state.x), state.place_of(sites).position), _length(stage, state, sites)
 
     def height(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
         field = state.table.height
@@ -226,21 +214,13 @@ class Resolved(Observable):
         place, position = _reference(stage, state, sites)
         bare = state.gas.p(sites.component, sites.nodes)
         before = place.integral(state.table.label) - bare * (position - state.table.anchor)
-        values = state.gas.signed(
-            sites.component, bare * sites.each(state.x) + sites.spread(state.shift) - before
-        )
-        return values, max((domain.slope for domain in stage.filled), default=1) * _length(
-            stage, state, sites
-        )
+        values = state.gas.signed(sites.component, bare * sites.each(state.x) + sites.spread(state.shift) - before)
+        return values, max((domain.slope for domain in stage.filled), default=1) * _length(stage, state, sites)
 
 
 def _length(stage: Stage, state: Snapshot, sites: Sites) -> Array:
     """The width of the initial state or, if it has none, the distance that the gas has travelled."""
-    return (
-        stage.length
-        if np.isfinite(stage.length)
-        else sites.each(stage.reach(state.t) + np.abs(approx(state.x)))
-    )
+    return stage.length if np.isfinite(stage.length) else sites.each(stage.reach(state.t) + np.abs(approx(state.x)))
 
 
 def _reference(stage: Stage, state: Evolved, sites: Sites) -> tuple[Any, Array]:

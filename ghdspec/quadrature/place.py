@@ -22,9 +22,7 @@ def look_up(table: Table, strip: Array, rows: Rows, target: Array, by_position: 
     return Place(table, cell, rows, target, by_position)
 
 
-def look_up_at(
-    table: Table, species: Array, rapidity: Array, target: Array, by_position: bool = False
-) -> "Place":
+def look_up_at(table: Table, species: Array, rapidity: Array, target: Array, by_position: bool = False) -> "Place":
     """Finds single points. All arguments have the shape (points, 1)."""
     strip = table.strips.locate(species[:, 0], rapidity[:, 0])
     return look_up(table, strip, table.strips.rows_at(strip, rapidity), target, by_position)
@@ -58,9 +56,7 @@ class _Curved:
                 series = self.arithmetic.batched_product(series, weights)
             else:
                 series[partial] = self.arithmetic.batched_product(series[partial], weights)
-        return np.ascontiguousarray(np.moveaxis(series, 1, 0)).reshape(
-            data.shape[1], len(series), self.rows.count
-        )
+        return np.ascontiguousarray(np.moveaxis(series, 1, 0)).reshape(data.shape[1], len(series), self.rows.count)
 
     def evaluate(self, data: Array, s: Array = None, wanted: Array = None) -> tuple[Array, Array, Array]:
         """s, the series there and its derivative. Without s, it is where the series has the `wanted` values."""
@@ -91,9 +87,7 @@ class _Curved:
 class Place:
     """Points at a coordinate s of their cells, and a distance beyond that over which the state is uniform."""
 
-    def __init__(
-        self, table: Table, cell: Array, rows: Rows, target: Array, by_position: bool = False
-    ) -> None:
+    def __init__(self, table: Table, cell: Array, rows: Rows, target: Array, by_position: bool = False) -> None:
         self.table, self.cell, self._rows = table, cell, rows
         self._inner = inner = np.flatnonzero(~table.cells.linear[cell])
         self._curved = _Curved(cell[inner], rows.subset(inner), table.arithmetic)
@@ -147,8 +141,6 @@ class Place:
             clenshaw(derivative(derivative(self._curved.series(field.integral))), self._s)
             for field in (table.label, table.height)
         )
-        change = (density - self.occupation[self._inner] * spacing) / self.density(table.label)[
-            self._inner
-        ] ** 2
+        change = (density - self.occupation[self._inner] * spacing) / self.density(table.label)[self._inner] ** 2
         values[self._inner] = np.where(self._half > 0, change / self._half, self._half * 0)
         return values

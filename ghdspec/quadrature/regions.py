@@ -48,10 +48,7 @@ def lay_out(
     regions: list[Region] = []
     main = max(
         domains,
-        key=lambda domain: (
-            not domain.empty and not domain.source.uniform,
-            0 if domain.empty else domain.rho_peak,
-        ),
+        key=lambda domain: (not domain.empty and not domain.source.uniform, 0 if domain.empty else domain.rho_peak),
     )
     anchor = None
     for piece, domain in zip(pieces, domains, strict=True):
@@ -63,8 +60,7 @@ def lay_out(
         survey = domain.survey
         first, last = survey.extent(threshold, arithmetic)
         ends = [
-            exact if float(exact) == near else arithmetic.array(near)[()]
-            for exact, near in [(lo, first), (hi, last)]
+            exact if float(exact) == near else arithmetic.array(near)[()] for exact, near in [(lo, first), (hi, last)]
         ]
         edges = np.concatenate([ends[:1], domain.breaks.between(x, first, last, arithmetic), ends[1:]])
         hard = [ends[0] == lo] + [True] * (len(edges) - 2)
@@ -73,8 +69,7 @@ def lay_out(
                 survey.middle, 1e-2 * min(survey.length, last - first), edges, hard, arithmetic
             )
         beyond = [
-            None if not domain.open and survey.is_empty_beyond(side) else np.array([ends[side]])
-            for side in (0, 1)
+            None if not domain.open and survey.is_empty_beyond(side) else np.array([ends[side]]) for side in (0, 1)
         ]
         if ends[0] != lo:
             regions.append(Region(domain, np.array([lo, ends[0]]), [True], beyond[0]))
@@ -84,11 +79,7 @@ def lay_out(
     if len(regions) == 1:
         regions.append(Region(regions[0].domain, arithmetic.zeros(2), [False], regions[0].position))
         regions[0].edges = arithmetic.zeros(2)
-    regions[0].edges[0], regions[-1].edges[1], regions[0].hard = (
-        regions[0].edges[1],
-        regions[-1].edges[0],
-        [False],
-    )
+    regions[0].edges[0], regions[-1].edges[1], regions[0].hard = (regions[0].edges[1], regions[-1].edges[0], [False])
     return regions, regions[0].edges[0] if anchor is None else anchor
 
 
@@ -129,9 +120,7 @@ def solve_region(region: Region, medium: Medium, basis: Basis) -> None:
     def sample(_: Array, points: Array) -> Array:
         y = points.ravel()
         order, step = np.argsort(y), max(8, _NODES_AT_ONCE // medium.strips.size)
-        parts = [
-            source.settle(medium, y[order[start : start + step]]).smooth for start in range(0, len(y), step)
-        ]
+        parts = [source.settle(medium, y[order[start : start + step]]).smooth for start in range(0, len(y), step)]
         smooth = [np.concatenate(items)[np.argsort(order)] for items in zip(*parts, strict=True)]
         extra = (source.fields if medium.uniform else source.levels)(
             gas, grid.node_component, y[:, None], grid.nodes, smooth
@@ -163,9 +152,7 @@ def _add_cusps(region: Region) -> None:
     """Where a curve turns in x, ρ_s has a cusp at every λ. It must be an edge, or bent cells would cut across it."""
     lo, width = region.panels.lo, approx(region.panels.hi - region.panels.lo)
     padded = np.pad(width, 1, constant_values=np.inf)
-    deepest = (
-        (width < 0.7 * padded[:-2]) & (width < 1.4 * padded[2:]) & (width < region.domain.survey.length / 300)
-    )
+    deepest = (width < 0.7 * padded[:-2]) & (width < 1.4 * padded[2:]) & (width < region.domain.survey.length / 300)
     for panel in np.flatnonzero(deepest):
         cusp = region.panels.hi[panel] if padded[panel + 2] < 1.4 * width[panel] else lo[panel]
         if np.abs(approx(region.edges - cusp)).min() > 8 * width[panel]:

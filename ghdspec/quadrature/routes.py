@@ -31,15 +31,10 @@ class Planner:
     """Routes for points whose times and positions lie within those given."""
 
     def __init__(self, stages: Stages, tol: float, t: Array, x: Array, cover: Interval | None = None) -> None:
-        self.stages, self.level = (
-            stages,
-            max(4, math.ceil(-math.log10(tol) - 1e-9)),
-        )
+        self.stages, self.level = (stages, max(4, math.ceil(-math.log10(tol) - 1e-9)))
         windows = self._windows(approx(t), approx(x))
         cover = cover and _rounded_out(*cover)
-        rungs = tuple(
-            Rung(self.level + step, window) for step, window in zip(_PANEL_LEVELS, windows, strict=True)
-        )
+        rungs = tuple(Rung(self.level + step, window) for step, window in zip(_PANEL_LEVELS, windows, strict=True))
         if cover and not stages.covers(rungs[0], cover):
             rungs = tuple(replace(rung, cover=cover) for rung in rungs)
         self.panels = Route((rungs,))
@@ -55,9 +50,7 @@ class Planner:
             if not d.empty
         ]
         reach = max(speeds, default=1.0) * np.abs(t).max() * math.sqrt(self.level / 4)
-        margins = [
-            (reach + 1e-3 * np.ptp(x)) * factor + 1e-9 * np.abs(x).max() for factor in (1, 1.5, 3, 8, 24)
-        ]
+        margins = [(reach + 1e-3 * np.ptp(x)) * factor + 1e-9 * np.abs(x).max() for factor in (1, 1.5, 3, 8, 24)]
         return [_rounded_out(x.min() - margin, x.max() + margin) for margin in margins]
 
     def routes(self, t: Array, x: Array, smooth: bool, local: bool) -> list[tuple[Route, Array]]:
@@ -67,9 +60,7 @@ class Planner:
         if smooth and not initial.all() and is_smooth(self.stages.state._domains):
             kind = self._refinements(t, x)
         if initial.any():
-            kind[initial] = -2 - self.stages.get(self.panels.ladders[0][0], tabulated=False).piece_of(
-                x[initial]
-            )
+            kind[initial] = -2 - self.stages.get(self.panels.ladders[0][0], tabulated=False).piece_of(x[initial])
         return [(self._route(int(value)), np.flatnonzero(kind == value)) for value in np.unique(kind)]
 
     def _route(self, kind: int) -> Route:
@@ -103,9 +94,7 @@ class Planner:
         fronts = np.concatenate(
             [np.abs(part @ steps).max(axis=1) for part in np.array_split(points, 1 + len(t) // 4096)]
         )
-        without_kernel = (
-            node_counts(stage.filled[0], stage.gas, stage.envelope, level, False).sum() / grid.size
-        )
+        without_kernel = node_counts(stage.filled[0], stage.gas, stage.envelope, level, False).sum() / grid.size
         power = np.ceil(np.log(np.maximum(np.hypot(without_kernel, fronts), 1)) / np.log(_REFINEMENT) - 0.1)
         nodes = grid.size * _REFINEMENT**power
         usable = nodes <= min(
@@ -118,7 +107,5 @@ class Planner:
 
 def _rounded_out(lo: float, hi: float) -> Interval:
     """Widened to round numbers, so that similar requests share their tables."""
-    unit = (
-        2.0 ** math.floor(math.log2(max(hi - lo, 1e-6 * abs(lo), 1e-300) / 8)) if (lo, hi) != (0, 0) else 1.0
-    )
+    unit = 2.0 ** math.floor(math.log2(max(hi - lo, 1e-6 * abs(lo), 1e-300) / 8)) if (lo, hi) != (0, 0) else 1.0
     return math.floor(lo / unit) * unit, math.ceil(hi / unit) * unit

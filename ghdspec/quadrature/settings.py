@@ -18,11 +18,7 @@ MOST_VALUES = 500_000_000
 
 
 def _is_whole(value: Any, lowest: int, highest: float) -> bool:
-    return (
-        isinstance(value, numbers.Integral)
-        and not isinstance(value, bool)
-        and lowest <= int(value) <= highest
-    )
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and lowest <= int(value) <= highest
 
 
 @dataclass(frozen=True)
@@ -39,9 +35,7 @@ class Settings:
     def __post_init__(self) -> None:
         if self.digits is not None:
             if not _is_whole(self.digits, 1, MOST_DIGITS):
-                raise InputError(
-                    f"digits must be a whole number from 1 to {MOST_DIGITS}, not {self.digits!r}."
-                )
+                raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS}, not {self.digits!r}.")
             object.__setattr__(self, "tol", 10.0 ** -int(self.digits))
         elif not isinstance(self.tol, numbers.Real) or not 0 < float(self.tol) < 1:
             raise InputError(f"tol must be a number between 0 and 1, such as 1e-10, not {self.tol!r}.")
@@ -83,13 +77,9 @@ def real_array(value: Any, what: str, arithmetic: Arithmetic) -> Array:
             return values.astype(float)
     items = [str(item) if isinstance(item, str) else item for item in np.asarray(value, dtype=object).ravel()]
     with arithmetic.context():
-        result = np.array(
-            [arithmetic.constant(as_constant(item, what)) for item in items], dtype=arithmetic.dtype
-        )
+        result = np.array([arithmetic.constant(as_constant(item, what)) for item in items], dtype=arithmetic.dtype)
     return (
-        real_array(result, what, DOUBLE).reshape(values.shape)
-        if arithmetic is DOUBLE
-        else result.reshape(values.shape)
+        real_array(result, what, DOUBLE).reshape(values.shape) if arithmetic is DOUBLE else result.reshape(values.shape)
     )
 
 

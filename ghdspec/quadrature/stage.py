@@ -75,15 +75,11 @@ class Stage:
             level, first = self.rung.level, self.rung.level - self.rung.steps
             counts, earlier = (node_counts(self.filled[0], self.gas, envelope, own) for own in (level, first))
             counts = np.maximum(counts, earlier * level / first)
-            return uniform_medium(
-                gas, envelope, np.ceil(counts * self.rung.refinement).astype(int), self.accuracy
-            )
+            return uniform_medium(gas, envelope, np.ceil(counts * self.rung.refinement).astype(int), self.accuracy)
         limits = envelope.ranges.min(), envelope.ranges.max()
         breaks = [domain.breaks.between(lam, *limits, self.arithmetic) for domain in self.filled]
         order = max(8, self.rung.level + 4)
-        return panel_medium(
-            gas, envelope, order, self.accuracy, np.concatenate([self.arithmetic.zeros(0), *breaks])
-        )
+        return panel_medium(gas, envelope, order, self.accuracy, np.concatenate([self.arithmetic.zeros(0), *breaks]))
 
     @cached_property
     def layout(self) -> tuple[list[Region], Array]:
@@ -96,9 +92,7 @@ class Stage:
         basis = chebyshev(order if any(region.varies for region in regions) else 2, self.arithmetic)
         for region in regions:
             solve_region(region, medium, basis)
-        return Evolution(
-            medium, (tabulate_columns if medium.uniform else tabulate)(medium, regions, anchor, basis)
-        )
+        return Evolution(medium, (tabulate_columns if medium.uniform else tabulate)(medium, regions, anchor, basis))
 
     @property
     def height_reference(self) -> Array:
@@ -123,15 +117,11 @@ class Stage:
         """The length on which a profile varies at the times t."""
         return self.reach(t) + (self.length if np.isfinite(self.length) else 1e-300)
 
-    def evolve(
-        self, t: Array, x: Array, method: str = "auto", pointwise: bool = True, start: Array = None
-    ) -> Evolved:
+    def evolve(self, t: Array, x: Array, method: str = "auto", pointwise: bool = True, start: Array = None) -> Evolved:
         """Integrals over λ feel an error in K relative to E′t, and values at one λ relative to the state's width."""
         length = min((domain.drift for domain in self.filled), default=1.0) * np.abs(approx(t))
         width = min((domain.slope * domain.survey.length for domain in self.filled), default=np.inf)
-        length = np.where(
-            length == 0, min(width, 1.0), np.minimum(length, width / 4 if pointwise else np.inf)
-        )
+        length = np.where(length == 0, min(width, 1.0), np.minimum(length, width / 4 if pointwise else np.inf))
         if np.isfinite(width):  # the table's own rounding
             length = np.maximum(length, 10 * self.arithmetic.eps / self.accuracy * width)
         return self.evolution.solve(t, x, length, method, start)
@@ -176,12 +166,8 @@ class Stages:
         with self._lock:
             if rung.window not in self._domains:
                 pairs = zip(self.state._pieces, self.state._domains, strict=True)
-                self._domains[rung.window] = [
-                    self.state._survey(p, rung.window) if d.open else d for p, d in pairs
-                ]
-            stage = self._stages.pop(rung, None) or Stage(
-                self.state, rung, self.arithmetic, self._domains[rung.window]
-            )
+                self._domains[rung.window] = [self.state._survey(p, rung.window) if d.open else d for p, d in pairs]
+            stage = self._stages.pop(rung, None) or Stage(self.state, rung, self.arithmetic, self._domains[rung.window])
             self._stages[rung] = stage
             return stage
 

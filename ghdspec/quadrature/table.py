@@ -32,9 +32,7 @@ class Cells:
 
     @staticmethod
     def join(parts: list["Cells"]) -> "Cells":
-        return Cells(
-            *(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Cells))
-        )
+        return Cells(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Cells)))
 
 
 @dataclass(frozen=True)
@@ -62,15 +60,11 @@ class Table:
         )
         self.first = np.concatenate([[0], np.cumsum(counts)])
         self.strip = np.repeat(np.arange(len(counts)), counts)
-        before = (cells.y[:, cells.y.shape[1] // 2] + cells.half[:, cells.y.shape[1] // 2] < anchor).astype(
-            int
-        )
+        before = (cells.y[:, cells.y.shape[1] // 2] + cells.half[:, cells.y.shape[1] // 2] < anchor).astype(int)
         self._from_anchor = (
             np.arange(len(before)) - (self.first[:-1] + np.add.reduceat(before, self.first[:-1]))[self.strip]
         )
-        self.label, self.height, *self.extra = (
-            self.field(cells.values[:, :, k]) for k in range(cells.values.shape[2])
-        )
+        self.label, self.height, *self.extra = (self.field(cells.values[:, :, k]) for k in range(cells.values.shape[2]))
 
     def field(self, values: Array) -> Field:
         """The field with these values (cells, nodes in x, rapidities)."""

@@ -76,15 +76,11 @@ class _Column:
             # The fields jump where the levels vanish, which is not exactly where their series do.
             rise = clenshaw(derivative(series[:, level, panel, column]), root) * 2 / (hi - lo)[panel]
             for _ in range(2):
-                at = region.source.levels(
-                    gas, self.species, zeros, self.points[column], self._smooth_at(zeros, column)
-                )
+                at = region.source.levels(gas, self.species, zeros, self.points[column], self._smooth_at(zeros, column))
                 zeros = zeros - np.array(at)[level, np.arange(len(zeros))] / rise
                 zeros = np.minimum(np.maximum(zeros, lo[panel]), hi[panel])
         zeros = np.concatenate([zeros, hi[step[1]]])
-        level, panel, column = (
-            np.concatenate(pair) for pair in zip((level, panel, column), step, strict=True)
-        )
+        level, panel, column = (np.concatenate(pair) for pair in zip((level, panel, column), step, strict=True))
         signature = np.moveaxis(start[:, np.flatnonzero(np.diff(interval, prepend=-1))], -1, 0).astype(int)
         np.add.at(signature, (column, level, interval[panel]), 2)
         return column, zeros, signature.reshape(count, -1)
@@ -107,15 +103,11 @@ class _Column:
         if y.shape[2] == 1:
             panel = np.searchsorted(lo[1:], y[:, y.shape[1] // 2 - 1, 0], side="right")
             weights = self.basis.lagrange((2 * y[..., 0] - (lo + hi)[panel, None]) / (hi - lo)[panel, None])
-            values = gas.arithmetic.batched_product(
-                weights, self.smooth[panel].reshape(len(y), self.basis.order, -1)
-            )
+            values = gas.arithmetic.batched_product(weights, self.smooth[panel].reshape(len(y), self.basis.order, -1))
             smooth = np.moveaxis(values.reshape(*y.shape[:2], *self.smooth.shape[2:]), 2, 0)
         else:
             smooth = self._smooth_at(y, np.arange(y.shape[2]))
-        return np.stack(
-            np.broadcast_arrays(*region.source.fields(gas, self.species, y, self.points, smooth)), axis=2
-        )
+        return np.stack(np.broadcast_arrays(*region.source.fields(gas, self.species, y, self.points, smooth)), axis=2)
 
 
 def uniform_fields(region: Region, medium: Medium, species: Array, rapidity: Array, smooth: Array) -> Array:
@@ -165,11 +157,7 @@ class _Tabulator:
                 return self._transition(panel, points[0], signature, resolution)
             curves = [(which[:0], zeros[:0], pattern) for which, zeros, pattern in curves]
         # The error of a narrow strip matters little to integrals, and that ends bisection at the tip of a curve.
-        slack = (
-            np.inf
-            if negligible
-            else max(1, (0.03 if self.curved else 1e-5) * self.medium.envelope.width / width)
-        )
+        slack = np.inf if negligible else max(1, (0.03 if self.curved else 1e-5) * self.medium.envelope.width / width)
 
         bare = self.medium.gas.p(self.medium.grid.component[panel], points[0])
         rounding = 16 * self.arithmetic.eps * float(bare.max())  # of 2πρ_s − P′
@@ -208,9 +196,7 @@ class _Tabulator:
             if float(hi - lo) <= resolution:
                 return (lo + hi) / 2
             points = lo + (hi - lo) * np.arange(33) / 32
-            signature = np.concatenate(
-                [column.curves()[2] for column in self._columns(panel, points)], axis=1
-            )
+            signature = np.concatenate([column.curves()[2] for column in self._columns(panel, points)], axis=1)
 
     def _cells(
         self, column: _Column, sides: Array, hard: Array, tolerance: Tolerance, slack: float
@@ -221,8 +207,7 @@ class _Tabulator:
         def judged(fields: Array) -> Array:
             """n is included because inverting K(x) is as hard as resolving 1/ρ_s."""
             return np.concatenate(
-                [fields[:, :, :1] - bare, fields[:, :, 1:], fields[:, :, 1:2] / fields[:, :, :1] * bare],
-                axis=2,
+                [fields[:, :, :1] - bare, fields[:, :, 1:], fields[:, :, 1:2] / fields[:, :, :1] * bare], axis=2
             )
 
         if not region.varies:
@@ -260,9 +245,7 @@ class _Tabulator:
                 else slack * tolerance(size, width) + 16 * self.arithmetic.eps * float(bare.max())
             ),
             limit=len(edges) + _MOST_CELLS_IN_STRIP,
-            complaint=lambda place: _complaint(
-                region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"
-            ),
+            complaint=lambda place: _complaint(region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"),
         )
         ends = np.broadcast_to(
             position(found.tag, np.stack([found.lo, found.hi], axis=1)), (len(found.lo), 2, len(bare))
@@ -295,9 +278,7 @@ def tabulate(medium: Medium, regions: list[Region], anchor: Array, basis: Basis)
         cells.append(outcome)
         total += len(outcome.y)
         if len(strips) > len(base) + _MOST_STRIPS or total > _MOST_CELLS:
-            raise ConvergenceError(
-                _complaint(max(regions, key=lambda region: region.varies), f"lam = {float(lo):.6g}")
-            )
+            raise ConvergenceError(_complaint(max(regions, key=lambda region: region.varies), f"lam = {float(lo):.6g}"))
     panel, lo, hi = map(np.array, zip(*strips, strict=True))
     grid = Grid(base.basis, lo, hi, medium.grid.component[panel], panel)
     return Table(grid, np.array([len(part.y) for part in cells]), Cells.join(cells), anchor, basis)
@@ -316,19 +297,11 @@ def tabulate_columns(medium: Medium, regions: list[Region], anchor: Array, basis
             fields = uniform_fields(region, medium, grid.node_component, grid.nodes, region.smooth)
             fields = np.broadcast_to(fields, (1, basis.order, *fields.shape))
         parts.append(
-            Cells(
-                lo, (hi - lo) / 2, fields, np.full(len(lo), not region.varies), np.zeros(len(lo), dtype=bool)
-            )
+            Cells(lo, (hi - lo) / 2, fields, np.full(len(lo), not region.varies), np.zeros(len(lo), dtype=bool))
         )
     shared = Cells.join(parts)
-    y, half, linear, hard = (
-        np.tile(item, grid.size) for item in (shared.y, shared.half, shared.linear, shared.hard)
-    )
+    y, half, linear, hard = (np.tile(item, grid.size) for item in (shared.y, shared.half, shared.linear, shared.hard))
     values = np.moveaxis(shared.values, -1, 0).reshape(len(y), basis.order, -1, 1)
     return Table(
-        grid,
-        np.full(grid.size, len(shared.y)),
-        Cells(y[:, None], half[:, None], values, linear, hard),
-        anchor,
-        basis,
+        grid, np.full(grid.size, len(shared.y)), Cells(y[:, None], half[:, None], values, linear, hard), anchor, basis
     )

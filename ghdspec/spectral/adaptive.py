@@ -56,9 +56,7 @@ def probed_nodes(basis: Basis, lo: Array, hi: Array, inset: Array = PROBE_INSET)
 def misfit(basis: Basis, values: Array, probe_weights: Array) -> Array:
     """The interpolation error for values of shape (panels, nodes and probes, ...)."""
     flat = values.reshape(*values.shape[:2], -1)
-    checks = np.concatenate(
-        [np.broadcast_to(basis.transform[-2:], probe_weights.shape), probe_weights], axis=1
-    )
+    checks = np.concatenate([np.broadcast_to(basis.transform[-2:], probe_weights.shape), probe_weights], axis=1)
     errors = checks @ flat[:, :-2]
     errors[:, 2:] -= flat[:, -2:]
     return np.abs(approx(errors)).max(axis=1).reshape(len(values), *values.shape[2:])
@@ -103,9 +101,7 @@ def subdivide(
         judged = thinned(values)
         size, noise = rounding_noise(judged, lo, hi, eps)
         width = approx(hi - lo)
-        excess = (misfit(basis, judged, probe_weights) / (allowed(size, width) + noise + 1e-300)).max(
-            axis=(1, 2)
-        )
+        excess = (misfit(basis, judged, probe_weights) / (allowed(size, width) + noise + 1e-300)).max(axis=(1, 2))
         good = (excess <= 1) | (width <= np.maximum(smallest, 64 * eps * np.abs(approx(lo))))
         if parent_excess is not None:
             # If neither half improves on a small error, that error is noise in the function.
@@ -135,9 +131,7 @@ def between(edges: Array) -> tuple[Array, Array, Array]:
     return edges[:-1], edges[1:], np.zeros(len(edges) - 1, dtype=int)
 
 
-def singular_points(
-    function: Callable[[Array], Array], edges: Array, complaint: Callable[[float], str]
-) -> Array:
+def singular_points(function: Callable[[Array], Array], edges: Array, complaint: Callable[[float], str]) -> Array:
     """The jumps, kinks and cusps of a black box with values (..., components), found where bisection goes deep."""
     basis = chebyshev(16, DOUBLE)
     panels = subdivide(

@@ -106,19 +106,13 @@ class Rows:
         in_order = len(partial) == len(self.weights) and (np.diff(self.slot[partial]) == 1).all()
         weights = self.weights if in_order else self.weights[self.slot[partial]]
         if len(partial) == len(values):
-            return (
-                (weights * values[:, None]).sum(axis=2)
-                if self.count == 1
-                else (weights @ values[..., None])[..., 0]
-            )
+            return (weights * values[:, None]).sum(axis=2) if self.count == 1 else (weights @ values[..., None])[..., 0]
         values[partial] = (weights @ values[partial, :, None])[..., 0]
         return values
 
 
 def _chebyshev_points(order: int, arithmetic: Arithmetic) -> Array:
-    return arithmetic.apply(
-        "sin", arithmetic.array(np.arange(1 - order, order, 2)) * arithmetic.pi / (2 * order)
-    )
+    return arithmetic.apply("sin", arithmetic.array(np.arange(1 - order, order, 2)) * arithmetic.pi / (2 * order))
 
 
 @lru_cache(maxsize=128)

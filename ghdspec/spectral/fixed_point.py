@@ -125,9 +125,7 @@ def iterate(
     """
     arithmetic, count = operator.arithmetic, len(guess)
     rows, values, goal = np.arange(count), guess, np.broadcast_to(goal, count)
-    result = FixedPoint(
-        np.empty_like(guess), np.empty_like(guess), np.empty_like(guess), np.zeros(count, dtype=int)
-    )
+    result = FixedPoint(np.empty_like(guess), np.empty_like(guess), np.empty_like(guess), np.zeros(count, dtype=int))
     search, steps = _LineSearch(count, enabled=method != "plain"), None
     least, idle = np.full(count, np.inf), np.zeros(count, dtype=int)
     for iteration in range(1, _MOST_STEPS[method] + 1):
@@ -144,9 +142,7 @@ def iterate(
             done |= (idle >= 3) & (size <= np.maximum(300 * noise, 30 * goal[rows]))
         done &= size < np.inf
         if (near := np.flatnonzero((size <= goal[rows]) & ~done)).size:
-            done[near] = (
-                size[near] <= (1 - np.minimum(operator.bound(slopes)[near], _SLOWEST)) * goal[rows[near]]
-            )
+            done[near] = size[near] <= (1 - np.minimum(operator.bound(slopes)[near], _SLOWEST)) * goal[rows[near]]
             near = near[~done[near]]
             rate = np.clip(operator.rounded(slopes[near]).max(axis=1), 0, _SLOWEST)
             done[near] = size[near] <= (1 - rate) * goal[rows[near]]
@@ -191,9 +187,7 @@ class _LineSearch(_Steps):
         back = np.zeros(len(values), dtype=bool)
         if self.enabled and self.start is not None:
             back = ~(size <= (1 - self.share * steps.decrease) * self.size)
-            back[back] = ~(np.einsum("ij,ij->i", residual[back], self.residual[back]) >= 0) | (
-                size[back] == np.inf
-            )
+            back[back] = ~(np.einsum("ij,ij->i", residual[back], self.residual[back]) >= 0) | (size[back] == np.inf)
             back &= (self.share > 1e-3) | (size == np.inf)
         if (lost := size == np.inf).any():
             residual, slopes = np.where(lost[:, None], 0, residual), np.where(lost[:, None], 0, slopes)
@@ -209,21 +203,15 @@ class _LineSearch(_Steps):
 
 
 def _failure(method: str, place: str, steps: int, residual: float, stuck: bool) -> str:
-    message = (
-        f"The iteration ({method}) stopped {place} with a residual of {residual:.1e} after {steps} steps."
-    )
+    message = f"The iteration ({method}) stopped {place} with a residual of {residual:.1e} after {steps} steps."
     if method == "plain":
-        cause = (
-            "exceeds 1, as for hard rods packed beyond 1/2, so it diverges" if stuck else "is too close to 1"
-        )
+        cause = "exceeds 1, as for hard rods packed beyond 1/2, so it diverges" if stuck else "is too close to 1"
         return (
             f"{message} Plain iteration needs a contraction, but here the rate of Tn {cause}. "
             'A solution may still exist: use method="auto" or "newton".'
         )
     remedy = "Loosen tol" if method == "auto" else 'Use method="auto", loosen tol'
-    return (
-        f"{message} {remedy}, or run ghdspec.check(state): the equation may have no solution for this state."
-    )
+    return f"{message} {remedy}, or run ghdspec.check(state): the equation may have no solution for this state."
 
 
 def solve_linear(
@@ -244,9 +232,5 @@ def solve_linear(
     size = operator.bound(source) / 8
     goal = max(accuracy, 8 * operator.arithmetic.eps) * size
     return iterate(
-        evaluate,
-        operator.arithmetic.zeros(source.shape) if guess is None else guess,
-        operator,
-        goal,
-        describe,
+        evaluate, operator.arithmetic.zeros(source.shape) if guess is None else guess, operator, goal, describe
     )

@@ -72,10 +72,7 @@ class Mesh:
         while (first < last).any():
             middle = (first + last + 1) // 2
             beyond = self.lo[middle] <= points
-            first, last = (
-                np.where(beyond, middle, first),
-                np.where(beyond, last, np.maximum(middle - 1, first)),
-            )
+            first, last = (np.where(beyond, middle, first), np.where(beyond, last, np.maximum(middle - 1, first)))
         return first
 
     @cached_property
@@ -116,9 +113,7 @@ class Mesh:
 
     def spread_to(self, smooth: Array, piece: Array, points: Array) -> Array:
         """A function on the shared grid at points (len(piece), any) of these pieces."""
-        return self.grid.rows_at(self.panel[piece], points)(
-            smooth.reshape(-1, self.basis.order), self._slot[piece]
-        )
+        return self.grid.rows_at(self.panel[piece], points)(smooth.reshape(-1, self.basis.order), self._slot[piece])
 
     def project(self, masses: Array) -> Array:
         """Each piece's moments, from masses (values times weights) at its nodes."""

@@ -11,9 +11,7 @@ _STRIDE = 12
 _STENCIL = 8
 
 
-def guess_from_neighbours(
-    line: Array, position: Array, solve: Callable[[Array, Array], Array]
-) -> Array | None:
+def guess_from_neighbours(line: Array, position: Array, solve: Callable[[Array, Array], Array]) -> Array | None:
     """Solves every twelfth problem by solve(indices, guess) and interpolates; None if there are too few.
 
     The problems are in order of (line, position), and only those on the same line are neighbours.
@@ -23,9 +21,7 @@ def guess_from_neighbours(
     def guess(indices: Array) -> Array | None:
         lines = line[indices]
         ends = np.flatnonzero(lines[1:] != lines[:-1])
-        known = np.unique(
-            np.concatenate([np.arange(0, len(indices), _STRIDE), ends, ends + 1, [len(indices) - 1]])
-        )
+        known = np.unique(np.concatenate([np.arange(0, len(indices), _STRIDE), ends, ends + 1, [len(indices) - 1]]))
         if len(indices) < 8 * _STRIDE or len(known) > len(indices) / 4:
             return None
         solutions = solve(indices[known], guess(indices[known]))

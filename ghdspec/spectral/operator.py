@@ -54,11 +54,7 @@ class Operator:
     def norm(self) -> float:
         """The norm of T on functions as large as the envelope."""
         return float(
-            max(
-                (np.abs(rows) @ self.envelope).max()
-                for rows in np.array_split(self.rounded.matrix, 8)
-                if len(rows)
-            )
+            max((np.abs(rows) @ self.envelope).max() for rows in np.array_split(self.rounded.matrix, 8) if len(rows))
         )
 
     def bound(self, moments: Array) -> Array:
@@ -72,9 +68,7 @@ class Operator:
         generator, width = np.random.default_rng(0), _USUAL_RANK + 16
         while True:
             width = min(width, size)
-            sketch = root[:, None] * (
-                self.matrix @ (root[:, None] * generator.standard_normal((size, width)))
-            )
+            sketch = root[:, None] * (self.matrix @ (root[:, None] * generator.standard_normal((size, width))))
             basis = root[:, None] * np.linalg.qr(sketch)[0]
             rows = basis.T @ self.matrix
             u, singular, vt = np.linalg.svd(rows * root, full_matrices=False)
@@ -92,9 +86,7 @@ class Operator:
         used = np.flatnonzero(np.abs(slopes).max(axis=0) > 1e-7 * np.abs(slopes).max())
         left, right, slopes = left[used], right[used].T, slopes[:, used]
         step = max(1, 2**18 // max(1, right.size))
-        reduced = [
-            (right * slopes[start : start + step, None]) @ left for start in range(0, len(slopes), step)
-        ]
+        reduced = [(right * slopes[start : start + step, None]) @ left for start in range(0, len(slopes), step)]
         return np.eye(rank) - np.concatenate(reduced)
 
     def newton_step(self, jacobian: Array, slopes: Array, residual: Array) -> Array:

@@ -36,9 +36,7 @@ def bracketed_root(
         a, fa = trial, value
         result[index] = np.where(np.abs(fa) <= np.abs(fb), a, b)
         least = resolution[index] / np.abs(approx(b - a))
-        going: Array = np.flatnonzero(
-            (least < 0.5) & (fa != 0) & (fb != 0) & ((a + b) / 2 != a) & ((a + b) / 2 != b)
-        )
+        going: Array = np.flatnonzero((least < 0.5) & (fa != 0) & (fb != 0) & ((a + b) / 2 != a) & ((a + b) / 2 != b))
         index, least = index[going], least[going]
         a, b, c, fa, fb, fc = (item[going] for item in (a, b, c, fa, fb, fc))
         span, rise = approx((a - b) / (c - b)), approx((fa - fb) / (fc - fb))
@@ -55,9 +53,7 @@ def _samples(order: int, margin: float, arithmetic: Arithmetic) -> tuple[Array, 
     return points, vandermonde(points, order)
 
 
-def series_roots(
-    series: Array, arithmetic: Arithmetic, margin: float = 0, depth: int = 2
-) -> tuple[Array, Array]:
+def series_roots(series: Array, arithmetic: Arithmetic, margin: float = 0, depth: int = 2) -> tuple[Array, Array]:
     """The sign changes of each column of Chebyshev series in [-1 - margin, 1 + margin], as (column, root).
 
     The extrema, found the same way, are sampled too, so two or three roots cannot hide between samples.

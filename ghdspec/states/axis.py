@@ -19,25 +19,18 @@ class Axis:
 
     def __init__(self, places: set[float], lo: float, hi: float, knots: list[Array]) -> None:
         wanted = np.unique(
-            [p for p in (0.0, *places) if lo <= p <= hi and abs(p) < 1e17]
-            + [e for e in (lo, hi) if np.isfinite(e)]
+            [p for p in (0.0, *places) if lo <= p <= hi and abs(p) < 1e17] + [e for e in (lo, hi) if np.isfinite(e)]
         )
         self.centres = wanted[np.diff(wanted, prepend=-np.inf) > 1e-12 * np.abs(wanted)]
         borders = np.concatenate([[lo], (self.centres[1:] + self.centres[:-1]) / 2, [hi]])
         self.ladders = []
         for index, centre in enumerate(self.centres):
             for side in (0, 1):
-                offsets = OFFSETS[
-                    (1e-12 * abs(centre) < OFFSETS) & (abs(borders[index + side] - centre) > OFFSETS)
-                ]
+                offsets = OFFSETS[(1e-12 * abs(centre) < OFFSETS) & (abs(borders[index + side] - centre) > OFFSETS)]
                 self.ladders.append((centre, centre + (2 * side - 1) * offsets))
         self.lo, self.hi = lo, hi
         self.samples = np.zeros(0)
-        self.add(
-            *(points for _, points in self.ladders),
-            *knots,
-            np.linspace(lo, hi, 34) if hi - lo < np.inf else [],
-        )
+        self.add(*(points for _, points in self.ladders), *knots, np.linspace(lo, hi, 34) if hi - lo < np.inf else [])
 
     def add(self, *points: Any) -> None:
         samples = np.unique(np.concatenate([self.samples, *points]))
@@ -52,9 +45,7 @@ class Axis:
                 continue
             own, distance = values[np.searchsorted(self.samples, points)], np.abs(points - centre)
             variation = np.abs(own - own[0]).max(axis=1)
-            size = np.maximum(
-                np.maximum.accumulate(np.abs(own).max(axis=1))[:-1], NOISE * np.abs(values).max()
-            )
+            size = np.maximum(np.maximum.accumulate(np.abs(own).max(axis=1))[:-1], NOISE * np.abs(values).max())
             growth = np.diff(np.log(variation + 1e-300)) / np.diff(np.log(distance))
             level = np.flatnonzero(
                 (variation[:-1] > 30 * NOISE * size) & (growth < 0.3) & (distance[:-1] > 4 * distance[0])
@@ -62,10 +53,7 @@ class Axis:
             if len(level):
                 scales = distance[level[0]] * 6.0 ** np.arange(30)
                 scales = scales[scales <= distance[-1]]
-                rows += [
-                    (centre, scales[0]),
-                    *((centre + np.sign(points[0] - centre) * s, s) for s in scales),
-                ]
+                rows += [(centre, scales[0]), *((centre + np.sign(points[0] - centre) * s, s) for s in scales)]
         return np.array(rows).reshape(-1, 2)
 
 
@@ -77,9 +65,7 @@ def spread_over(profile: Array, samples: Array, count: int) -> Array:
     maxima = np.flatnonzero((profile > padded[:-2]) & (profile >= padded[2:]))
     weight = np.cumsum(
         profile
-        * np.minimum(
-            np.gradient(samples), np.median(np.gradient(samples)[profile >= profile.max() / 1e3]) * 1e6
-        )
+        * np.minimum(np.gradient(samples), np.median(np.gradient(samples)[profile >= profile.max() / 1e3]) * 1e6)
     )
     quantiles = np.searchsorted(weight, weight[-1] * (np.arange(count) + 0.5) / count)
     return np.unique(np.concatenate([maxima[np.argsort(-profile[maxima])][:count], quantiles]))
@@ -100,7 +86,5 @@ def switch_zeros(
         def function(_: Array, points: Array, species: int = species) -> Array:
             return switch.unchecked(arithmetic, points, species=species)
 
-        found.append(
-            bracketed_root(function, ends, (function(None, ends[0]), function(None, ends[1])), arithmetic)
-        )
+        found.append(bracketed_root(function, ends, (function(None, ends[0]), function(None, ends[1])), arithmetic))
     return np.concatenate(found)

@@ -22,12 +22,9 @@ class Breaks:
         axis, formulas = self.survey.x if variable == x else self.survey.lam, self.source.formulas
         found = [arithmetic.array(f.knots[variable.name]) for f in formulas if variable.name in f.knots]
         if switches := self.source.switches(variable):
-            samples = np.union1d(
-                axis.samples[(lo < axis.samples) & (axis.samples < hi)], np.linspace(lo, hi, 8192)
-            )
+            samples = np.union1d(axis.samples[(lo < axis.samples) & (axis.samples < hi)], np.linspace(lo, hi, 8192))
             found += [
-                switch_zeros(s.expression, variable, samples, self.survey.gas.count, arithmetic)
-                for s in switches
+                switch_zeros(s.expression, variable, samples, self.survey.gas.count, arithmetic) for s in switches
             ]
         if any(formula.opaque and formula.depends_on(variable) for formula in formulas):
             if variable not in self._hidden:
@@ -44,10 +41,7 @@ class Breaks:
             (lo, hi), seeds = survey.extent(1e-16, DOUBLE), survey.x_seeds
         else:
             visible = np.flatnonzero(survey.values.max(axis=0) > 1e-18 * survey.peak)[[0, -1]] + [-1, 1]
-            (lo, hi), seeds = (
-                survey.lam.samples[visible.clip(0, len(survey.lam.samples) - 1)],
-                survey.lam_seeds,
-            )
+            (lo, hi), seeds = (survey.lam.samples[visible.clip(0, len(survey.lam.samples) - 1)], survey.lam_seeds)
         rows = survey.x.samples[spread_over(survey.values.max(axis=1), survey.x.samples, 7)]
 
         def lines(points: Array) -> Array:
@@ -58,9 +52,7 @@ class Breaks:
             return np.nan_to_num(values).reshape(*points.shape, -1)
 
         def complaint(place: float) -> str:
-            return (
-                f"{self.source.what} cannot be resolved near {variable} = {place:.6g}. {self.source.remedy}"
-            )
+            return f"{self.source.what} cannot be resolved near {variable} = {place:.6g}. {self.source.remedy}"
 
         # Shifted, so that a jump at a centre lies inside a panel.
         inner = seeds[:, 0] + 0.0137 * seeds[:, 1]

@@ -24,6 +24,7 @@ class Domain:
     Attributes:
         rho_peak: The largest 2πρ.
         n_peak: The largest occupation.
+        n_persists: Whether n stays finite at large |λ|, where only ρ_s decays.
         slope: |P′| at the peak.
         width: The width of the peak in λ.
         fano_factor: ∫ ρ_s/γ″ dλ over ∫ ρ dλ.
@@ -33,13 +34,7 @@ class Domain:
     """
 
     def __init__(
-        self,
-        source: Source,
-        gas: Dispersion,
-        lo: float,
-        hi: float,
-        window: tuple[float, float] | None,
-        unending: bool,
+        self, source: Source, gas: Dispersion, lo: float, hi: float, window: tuple[float, float] | None, unending: bool
     ) -> None:
         self.source, self.gas, self.lo, self.hi, self.unending = source, gas, lo, hi, unending
         self.open, self.empty = False, source.empty
@@ -124,6 +119,9 @@ class Domain:
         mesh, rho = local.mesh, local.rho(local.mesh)
         variance = mesh.integrate(gas.law("variance", mesh.component, local.n) * local.spacing(mesh))
         self.n_peak = float(local.n.max())
+        self.n_persists = bool(
+            np.isinf(gas.limits).any() and local.n.flat[np.abs(mesh.nodes).argmax()] > 0.01 * self.n_peak
+        )
         self.fano_factor = float(variance.max() / (2 * np.pi * mesh.integrate(rho).max() + 1e-300))
         owner, self.species = (
             np.broadcast_to(item, rho.shape).ravel() for item in (mesh.owner[:, None], mesh.component)
@@ -145,26 +143,20 @@ class Domain:
             if (pressure := self.source.shift_moments(local)) is None:
                 return local
             self._coarse, used = (medium, pressure), envelope.ranges
-            envelope = combined_envelope(
-                [self], gas, 1e-2 * _COARSE_ACCURACY, cover if gas.count > 1 else None
-            )
+            envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, cover if gas.count > 1 else None)
             if (np.abs(envelope.ranges - used.mean(axis=1)[:, None]) <= 0.56 * np.diff(used)).all():
                 return local
         raise ConvergenceError(f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu.")
 
     def _spread(self, values: Array) -> float:
         weights = np.maximum(self.typical[0], 0) + 1e-300
-        return float(
-            np.sqrt(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights))
-        )
+        return float(np.sqrt(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)))
 
     def least_peak(self, weight: Array, t: Array) -> Array:
         """A low estimate of the peak over x of ∫ weight ρ dλ at the times t, for a weight at `rapidity`."""
         peak, left, right = self.typical @ weight
         length = self.survey.length
-        lasting = [
-            end for end, limit in [(left, self.lo), (right, self.hi)] if np.isinf(limit) and not self.open
-        ]
+        lasting = [end for end, limit in [(left, self.lo), (right, self.hi)] if np.isinf(limit) and not self.open]
         share = 1 if np.isinf(length) or self.open else length / (length + 4 * self.speed * np.abs(t))
         return np.maximum(max(lasting, default=0), peak * share / 2) + 0 * t
 
@@ -175,9 +167,7 @@ def combined_envelope(
     """The envelope of all domains, with ranges cut where ρ falls below `threshold` and widened to `cover`."""
     domains = [domain for domain in domains if not domain.empty]
     if not domains:
-        lo, hi = (
-            np.clip(cover or (-1.0, 1.0), *gas.limits) if not np.isfinite(gas.limits).all() else gas.limits
-        )
+        lo, hi = np.clip(cover or (-1.0, 1.0), *gas.limits) if not np.isfinite(gas.limits).all() else gas.limits
         lo, hi = (lo, hi) if lo < hi else ((lo, lo + 1) if lo == gas.limits[0] else (lo - 1, lo))
         return Envelope(
             np.array([lo, hi]),
@@ -209,9 +199,7 @@ def combined_envelope(
                 ranges[species, side] = gas.limits[side] if np.isfinite(gas.limits[side]) else samples[-side]
                 continue
             between = np.linspace(samples[inside[-side]], samples[outer], 17)
-            ranges[species, side] = between[
-                min(matters(between, size(species, between)).max(initial=7) + 1, 16)
-            ]
+            ranges[species, side] = between[min(matters(between, size(species, between)).max(initial=7) + 1, 16)]
         density = np.minimum(values, 1) * main.rho_peak
         occupation = np.nan_to_num(density / gas.p(species, samples, checked=False), nan=0, posinf=0)
         weight = np.maximum(

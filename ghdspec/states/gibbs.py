@@ -41,14 +41,10 @@ class Gibbs(Source):
     def smooth_floors(self) -> list[float]:
         return [1.0]
 
-    def driving(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True
-    ) -> Array:
+    def driving(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True) -> Array:
         return self.w(gas.arithmetic, species, y, rapidity, checked=checked)
 
-    def _energy(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> Array:
+    def _energy(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> Array:
         return self.driving(gas, species, y, rapidity) - smooth[1]
 
     def levels(
@@ -70,9 +66,7 @@ class Gibbs(Source):
         energy = self.driving(gas, species, y, rapidity, checked=False) - shift
         return times(gas.p(species, rapidity, checked=False), self._bare_size(gas, species, energy))
 
-    def given(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> list[Array]:
+    def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         energy = self._energy(gas, species, y, rapidity, smooth)
         n = gas.law("occupation", species, energy)
         return [n, gas.law("pressure", species, energy, n)]
@@ -88,9 +82,7 @@ class Gibbs(Source):
         if gas.periodic and gas.count > 1:
             # Averaged over a period, all strings have the same energy, so only the field tells them apart.
             period = np.linspace(*gas.limits, 512, endpoint=False) + 1e-3
-            last, previous = (
-                self.driving(gas, gas.count - k, y[:, None], period, checked=False) for k in (1, 2)
-            )
+            last, previous = (self.driving(gas, gas.count - k, y[:, None], period, checked=False) for k in (1, 2))
             self.model._check_chemical_potential(float(np.nanmax((previous - last).mean(axis=1))) - 1e-9)
         for species in range(gas.count):
             w = np.nan_to_num(self.driving(gas, species, y[:, None], rapidity, checked=False), nan=np.inf)
@@ -130,9 +122,7 @@ class _YangYang:
         self._rows = np.zeros(0, dtype=int)
         # At zero temperature ε of a whole species may vanish, and then rounding must not fill it.
         marginal = isinstance(source, GroundState) and medium.gas.count > 1
-        self.bias = medium.arithmetic.array(
-            3 * medium.accuracy * source._energy_unit(medium, y) if marginal else 0
-        )
+        self.bias = medium.arithmetic.array(3 * medium.accuracy * source._energy_unit(medium, y) if marginal else 0)
 
     def sample(self, rows: Array, shift: Array) -> tuple[Mesh, list[Array]]:
         """n and L on a mesh, which is kept while the shift changes by a small part of the Fermi edge's width."""
@@ -147,11 +137,7 @@ class _YangYang:
         ):
             mesh = self._mesh
             values = source.given(
-                self.medium.gas,
-                mesh.component,
-                mesh.each(y),
-                mesh.nodes,
-                [None, mesh.spread(shift - self.bias)],
+                self.medium.gas, mesh.component, mesh.each(y), mesh.nodes, [None, mesh.spread(shift - self.bias)]
             )
         else:
             mesh, values = source.fitted(self.medium, y, [None, shift - self.bias])
@@ -182,9 +168,7 @@ class _YangYang:
 
         start = source._start(medium, y) if guess is None else guess
         goal = medium.accuracy * source._energy_unit(medium, y) / 30
-        return iterate(
-            evaluate, start, medium.operator.transposed, goal, describe, costly=not medium.uniform
-        ).values
+        return iterate(evaluate, start, medium.operator.transposed, goal, describe, costly=not medium.uniform).values
 
 
 class Thermal(Gibbs):
@@ -199,9 +183,7 @@ class Thermal(Gibbs):
         self.formulas = (beta, mu, *model._numerical().energy.formulas[:2])
         self.what = "The thermal state"
 
-    def driving(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True
-    ) -> Array:
+    def driving(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, checked: bool = True) -> Array:
         arithmetic = gas.arithmetic.wide if self._cancels else gas.arithmetic
         if arithmetic is not gas.arithmetic:
             y, rapidity = arithmetic.array(y), arithmetic.array(rapidity)
@@ -233,9 +215,7 @@ class GroundState(Thermal):
         super().__init__(model, Formula(1, mu.variables, "beta"), mu, ranges)
         self.what = "The ground state"
         if set(model._numerical().statistics_names) != {"fermion"}:
-            raise InputError(
-                "ground_state needs fermionic quasi-particles. Use thermal with a large beta instead."
-            )
+            raise InputError("ground_state needs fermionic quasi-particles. Use thermal with a large beta instead.")
 
     def smooth_floors(self) -> list[float]:
         return [0.0]
@@ -243,15 +223,11 @@ class GroundState(Thermal):
     def _bare_size(self, gas: Dispersion, species: Array, energy: Array) -> Array:
         return np.maximum(-energy, gas.arithmetic.zeros(()))
 
-    def given(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> list[Array]:
+    def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         energy = self._energy(gas, species, y, rapidity, smooth)
         return [np.where(energy < 0, *gas.arithmetic.array([1, 0])), self._bare_size(gas, species, energy)]
 
     def _energy_unit(self, medium: Medium, y: Array) -> float:
         grid = medium.grid
-        w = self.driving(
-            medium.gas.using(DOUBLE), grid.node_component, approx(y)[:, None], approx(grid.nodes)
-        )
+        w = self.driving(medium.gas.using(DOUBLE), grid.node_component, approx(y)[:, None], approx(grid.nodes))
         return float(np.maximum(-w.min(), 1e-3 * np.ptp(w, axis=1).min()))

@@ -47,9 +47,7 @@ class Envelope:
 class Medium:
     """A model on a grid. `strips` refines the grid at the state's features; a uniform grid has none."""
 
-    def __init__(
-        self, gas: Dispersion, grid: Grid, strips: Grid | None, envelope: Envelope, accuracy: float
-    ) -> None:
+    def __init__(self, gas: Dispersion, grid: Grid, strips: Grid | None, envelope: Envelope, accuracy: float) -> None:
         self.gas, self.grid, self.accuracy, self.envelope = gas, grid, accuracy, envelope
         self.arithmetic, self.uniform, self.strips = gas.arithmetic, strips is None, strips or grid
         species, nodes = grid.node_component, grid.nodes
@@ -68,11 +66,7 @@ class Medium:
             Grid(basis, approx(g.lo), approx(g.hi), g.component, g.parent) for g in (self.grid, self.strips)
         )
         return Medium(
-            self.gas.using(DOUBLE),
-            grid,
-            None if self.uniform else strips,
-            self.envelope,
-            max(self.accuracy, 1e-14),
+            self.gas.using(DOUBLE), grid, None if self.uniform else strips, self.envelope, max(self.accuracy, 1e-14)
         )
 
     def tolerance(self) -> Tolerance:
@@ -118,13 +112,9 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     sample = _roughness(gas.using(DOUBLE), envelope, power, judged)
 
     def resolve(start: tuple[Array, Array, Array], allowed: float, nodes: int) -> Panels:
-        return subdivide(
-            sample, start, judge, lambda size, width: allowed, limit=nodes // order, complaint=complaint
-        )
+        return subdivide(sample, start, judge, lambda size, width: allowed, limit=nodes // order, complaint=complaint)
 
-    start = Grid(judge, envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)).split(
-        gas.landmarks
-    )
+    start = Grid(judge, envelope.ranges[:, 0], envelope.ranges[:, 1], np.arange(gas.count)).split(gas.landmarks)
     panels = resolve((start.lo, start.hi, start.component), judged, 2 * limit)
     if len(panels.lo) > 20 and not len(gas.landmarks):
         panels = resolve(_evened(panels, judge, judged), 4 * judged, 2 * limit)
@@ -141,9 +131,7 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     return Medium(gas, grid, strips, envelope, accuracy)
 
 
-def _roughness(
-    gas: Dispersion, envelope: Envelope, power: float, accuracy: float
-) -> Callable[[Array, Array], Array]:
+def _roughness(gas: Dispersion, envelope: Envelope, power: float, accuracy: float) -> Callable[[Array, Array], Array]:
     """Samples P′, E′ and the kernel, each weighted so that it must be resolved to `accuracy`.
 
     The kernel is taken to the panel's own middle and to the places where the state has its mass.
@@ -171,9 +159,7 @@ def _roughness(
                 if not gas.symmetric:
                     own[species == i, :, column, 1] = gas.kernel_of(k, i)(DOUBLE, middle, rows)
         own = own.reshape(*points.shape, -1) * own_mass[:, None, None] ** power / (2 * np.pi)
-        kernel = np.concatenate(
-            [own, *(part.reshape(*points.shape, -1) * weight for part in distant)], axis=-1
-        )
+        kernel = np.concatenate([own, *(part.reshape(*points.shape, -1) * weight for part in distant)], axis=-1)
         slopes = np.stack([slope(species[:, None], points) for slope in (gas.p, gas.e)], axis=-1)
         relevance = np.clip((100 * own_mass / masses.sum()) ** power, min(1, 1e5 * accuracy), 1)
         slopes = slopes * relevance[:, None, None] / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300)

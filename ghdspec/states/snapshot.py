@@ -65,13 +65,9 @@ class Snapshot:
         start = self.on(self.mesh.cut(cuts)) if len(cuts) else self
 
         def sample(piece: Array, points: Array) -> Array:
-            return integrand(start.occupation_at(piece, points), start.mesh.component[piece], points)[
-                ..., None, None
-            ]
+            return integrand(start.occupation_at(piece, points), start.mesh.component[piece], points)[..., None, None]
 
-        complaint = (
-            f"{what} cannot be resolved near lam = {{:.6g}}. Use a smoother function, or loosen tol.".format
-        )
+        complaint = f"{what} cannot be resolved near lam = {{:.6g}}. Use a smoother function, or loosen tol.".format
         return start.on(start.mesh.refined(sample, self.medium.tolerance(), complaint)[0])
 
     @cached_property

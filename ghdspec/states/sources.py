@@ -100,9 +100,7 @@ class Source:
         """A stand-in that has no kinks but those of the state."""
         return self.outline(gas, species, y, rapidity)
 
-    def given(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> list[Array]:
+    def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         """The rough functions whose integrals define the smooth ones."""
         raise NotImplementedError
 
@@ -150,14 +148,10 @@ class Source:
             mesh, levels = refine(
                 mesh, self.levels, Tolerance(medium.accuracy / 10, short=1e-5 * medium.envelope.width)
             )
-            column, root = series_roots(
-                mesh.basis.series(levels, axis=1).reshape(mesh.basis.order, -1), gas.arithmetic
-            )
+            column, root = series_roots(mesh.basis.series(levels, axis=1).reshape(mesh.basis.order, -1), gas.arithmetic)
             piece = column // levels.shape[2]
             lo, hi = mesh.lo[piece], mesh.hi[piece]
-            mesh = mesh.split(
-                piece, gas.arithmetic.wide.array(gas.arithmetic.array((lo + hi + root * (hi - lo)) / 2))
-            )
+            mesh = mesh.split(piece, gas.arithmetic.wide.array(gas.arithmetic.array((lo + hi + root * (hi - lo)) / 2)))
         if self.fixed_by_levels:
             inputs = [None if item is None else mesh.spread(item) for item in smooth]
             return mesh, self.given(gas, mesh.component, mesh.each(y), mesh.nodes, inputs)
@@ -174,9 +168,7 @@ def _spacing(gas: Dispersion, species: Array, rapidity: Array, smooth: Sequence[
 class LocalState(Snapshot):
     """A source at t = 0. `smooth` holds its smooth functions on the shared grid."""
 
-    def __init__(
-        self, source: Source, medium: Medium, mesh: Mesh, n: Array, y: Array, smooth: list[Array]
-    ) -> None:
+    def __init__(self, source: Source, medium: Medium, mesh: Mesh, n: Array, y: Array, smooth: list[Array]) -> None:
         super().__init__(medium, mesh, n, y * 0, y)
         self.source, self.smooth, self.iterations = source, smooth, np.zeros(len(y), dtype=int)
         if smooth[0] is None:
@@ -193,18 +185,14 @@ class LocalState(Snapshot):
 
     def occupation_at(self, piece: Array, points: Array) -> Array:
         smooth = [self.mesh.spread_to(item, piece, points) for item in self.smooth]
-        return self._occupation(
-            self.mesh.component[piece], self.x[self.mesh.owner[piece], None], points, smooth
-        )
+        return self._occupation(self.mesh.component[piece], self.x[self.mesh.owner[piece], None], points, smooth)
 
     def checked(self, slack: float) -> "LocalState":
         """Raises InputError unless ρ_s > 0 and 0 ≤ n ≤ the largest that the statistics allows, within `slack`."""
         n, spacing, what = approx(self.n), approx(self.spacing(self.mesh)), self.source.what
         density = np.abs(n * spacing)
         matters = ~(density <= max(30 * self.medium.accuracy, 1e-3) * np.nanmax(density))
-        if (
-            bad := matters & ~(spacing > 1e-8 * approx(self.gas.p(self.mesh.component, self.mesh.nodes)))
-        ).any():
+        if (bad := matters & ~(spacing > 1e-8 * approx(self.gas.p(self.mesh.component, self.mesh.nodes)))).any():
             raise InputError(
                 f"{what} leaves no free space: rho_s = {spacing[bad][0] / (2 * np.pi):.4g} at {self.first_place(bad)}. "
                 "For hard rods the packing d * (integral of rho over lam) must stay below 1. Lower the density."
@@ -237,9 +225,7 @@ class Density(_Stated):
     def outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, shift: Any = 0) -> Array:
         return 2 * gas.arithmetic.pi * self.formula(gas.arithmetic, species, y, rapidity, checked=False)
 
-    def given(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> list[Array]:
+    def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         return [2 * gas.arithmetic.pi * self.formula(gas.arithmetic, species, y, rapidity)]
 
     def fields(
@@ -262,9 +248,7 @@ class Occupation(_Stated):
         n = self.formula(gas.arithmetic, species, y, rapidity, checked=False)
         return times(gas.p(species, rapidity, checked=False), n)
 
-    def given(
-        self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]
-    ) -> list[Array]:
+    def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         return [self.formula(gas.arithmetic, species, y, rapidity)]
 
     def settle(self, medium: Medium, y: Array) -> LocalState:
@@ -275,6 +259,4 @@ class Occupation(_Stated):
 
 def _check_pauli(source: Source, medium: Medium, mesh: Mesh, n: Array, y: Array) -> None:
     """Checks n before it is used for dressing, which may have no solution for an n out of range."""
-    LocalState(source, medium, mesh, n, y, [medium.arithmetic.zeros((len(y), medium.grid.size))]).checked(
-        1e-12
-    )
+    LocalState(source, medium, mesh, n, y, [medium.arithmetic.zeros((len(y), medium.grid.size))]).checked(1e-12)

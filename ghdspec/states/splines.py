@@ -31,9 +31,7 @@ class Span:
             # The copies reach so far that the ends of the spline are not felt within the period.
             turn, index = np.divmod(np.arange(-len(points) - 48, 2 * len(points) + 48), len(points))
             points, values = points[index] + turn * self.period, values[index]
-        return scipy.interpolate.make_interp_spline(
-            points, values, k=min(DEGREE, len(points) - 1 - len(points) % 2)
-        )
+        return scipy.interpolate.make_interp_spline(points, values, k=min(DEGREE, len(points) - 1 - len(points) % 2))
 
     @property
     def knots(self) -> Array:
@@ -83,9 +81,7 @@ class Surface(Interpolant):
         (x_knots, lam_knots), (x_degree, lam_degree) = self.spline.t, self.spline.k
         rows = scipy.interpolate.BSpline(x_knots, self.spline.c, x_degree)(self.x.clamp(x))
         return self._from_root(
-            scipy.interpolate.BSpline(lam_knots, rows, lam_degree, axis=1)(self.lam.clamp(lam)),
-            x[:, None],
-            lam,
+            scipy.interpolate.BSpline(lam_knots, rows, lam_degree, axis=1)(self.lam.clamp(lam)), x[:, None], lam
         )
 
 

@@ -38,9 +38,7 @@ class State(Immutable):
     _domains: list[Domain]
     _tables: dict[Any, Any]
 
-    def __init__(
-        self, model: Model, constructor: str, arguments: dict[str, Any], pieces: tuple[Piece, ...]
-    ) -> None:
+    def __init__(self, model: Model, constructor: str, arguments: dict[str, Any], pieces: tuple[Piece, ...]) -> None:
         self._set(model=model, _constructor=constructor, _arguments=arguments, _pieces=pieces, _tables={})
         self._set(_domains=[self._survey(piece, None) for piece in pieces])
 
@@ -116,17 +114,13 @@ def from_rho(model: Model, rho: Any, *, x_range: Any = None, lam_range: Any = No
         lam_range: The same for the rapidity.
     """
     formula = phase_space_formula(model, rho, "rho")
-    return _whole_line(
-        model, "from_rho", {"rho": formula}, Density(formula, search_ranges(x_range, lam_range))
-    )
+    return _whole_line(model, "from_rho", {"rho": formula}, Density(formula, search_ranges(x_range, lam_range)))
 
 
 def from_occupation(model: Model, n: Any, *, x_range: Any = None, lam_range: Any = None) -> State:
     """The state with the occupation ρ/ρ_s = `n`, a formula in `x` and `lam`. The rest is as in `from_rho`."""
     formula = phase_space_formula(model, n, "The occupation n")
-    return _whole_line(
-        model, "from_occupation", {"n": formula}, Occupation(formula, search_ranges(x_range, lam_range))
-    )
+    return _whole_line(model, "from_occupation", {"n": formula}, Occupation(formula, search_ranges(x_range, lam_range)))
 
 
 def gge(model: Model, w: Any, *, x_range: Any = None, lam_range: Any = None) -> State:
@@ -150,9 +144,7 @@ def thermal(model: Model, beta: Any, mu: Any = 0, *, x_range: Any = None) -> Sta
 def ground_state(model: Model, mu: Any, *, x_range: Any = None) -> State:
     """The local ground state of H − μN: a Fermi sea with n = 1 where ε < 0. `mu` is a formula in `x`."""
     mu = Formula(mu, (x,), "mu")
-    return _whole_line(
-        model, "ground_state", {"mu": mu}, GroundState(require_model(model), mu, search_ranges(x_range))
-    )
+    return _whole_line(model, "ground_state", {"mu": mu}, GroundState(require_model(model), mu, search_ranges(x_range)))
 
 
 def vacuum(model: Model) -> State:

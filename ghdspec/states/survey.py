@@ -24,11 +24,7 @@ class Survey:
         self.source, self.gas, self.lo, self.hi = source, gas, lo, hi
         found = [centres(formula, source.ranges) for formula in source.formulas]
         self.x, self.lam = (
-            Axis(
-                set().union(*(f[name] for f in found)),
-                *limits,
-                [f.knots.get(name, []) for f in source.formulas],
-            )
+            Axis(set().union(*(f[name] for f in found)), *limits, [f.knots.get(name, []) for f in source.formulas])
             for name, limits in [("x", (lo, hi)), ("lam", gas.limits)]
         )
         if source.uniform:
@@ -46,16 +42,10 @@ class Survey:
         self._scan()
         self._check_decay()
 
-    def outline(
-        self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE, signed: bool = False
-    ) -> Array:
+    def outline(self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE, signed: bool = False) -> Array:
         """The outline on y × rapidity, summed over the species."""
         gas = self.gas.using(arithmetic)
-        count = (
-            min(gas.count, _SPECIES_SAMPLED)
-            if self.source.alike_in_all_species and gas.count > 16
-            else gas.count
-        )
+        count = min(gas.count, _SPECIES_SAMPLED) if self.source.alike_in_all_species and gas.count > 16 else gas.count
         outline = self.source.signed_outline if signed else self.source.outline
         return sum(outline(gas, species, y[:, None], rapidity) for species in range(count))
 
@@ -83,12 +73,8 @@ class Survey:
         except Undefined as problem:
             exact = {x: self.x.samples[problem.args[0]], lam: self.lam.samples[problem.args[1]]}
             for formula in self.source.formulas:
-                if not np.isfinite(
-                    formula.unchecked(DOUBLE, *(np.array([exact[v]]) for v in formula.variables))
-                ):
-                    raise formula.not_finite(
-                        [self._place(*problem.args)[v] for v in formula.variables]
-                    ) from None
+                if not np.isfinite(formula.unchecked(DOUBLE, *(np.array([exact[v]]) for v in formula.variables))):
+                    raise formula.not_finite([self._place(*problem.args)[v] for v in formula.variables]) from None
             raise InputError(
                 f"{self.source.what} overflows at x = {exact[x]:.6g}, lam = {exact[lam]:.6g}. Change the units."
             ) from None
@@ -115,9 +101,7 @@ class Survey:
         deviation, distance = self._deviation(side)[outward], np.abs(self.x.samples[outward])
         if deviation[-3:].max() > NOISE * self.peak:
             return False
-        coarse, fine = (
-            distance[np.flatnonzero(deviation >= level * deviation.max())[-1]] for level in (1e-3, 1e-12)
-        )
+        coarse, fine = (distance[np.flatnonzero(deviation >= level * deviation.max())[-1]] for level in (1e-3, 1e-12))
         return self.is_empty_beyond(side) or deviation.max() == 0 or fine < 300 * max(coarse, self.length)
 
     def _check_decay(self) -> None:
@@ -166,9 +150,7 @@ class Survey:
     def columns(self) -> Array:
         """A few rapidities that between them show the state's features in x."""
         return self.lam.samples[
-            spread_over(
-                np.abs(self.values - self.values[0]).max(axis=0) + self.values[0] * 1e-20, self.lam.samples, 9
-            )
+            spread_over(np.abs(self.values - self.values[0]).max(axis=0) + self.values[0] * 1e-20, self.lam.samples, 9)
         ]
 
     @cached_property
@@ -194,9 +176,7 @@ class Survey:
                 background = self.values[-side].max()
                 varies = self._deviation(side) > max(threshold, NOISE) * background
                 if arithmetic.digits:
-                    exact = self.outline(
-                        arithmetic.array(samples), arithmetic.array(self.columns), arithmetic
-                    )
+                    exact = self.outline(arithmetic.array(samples), arithmetic.array(self.columns), arithmetic)
                     varies |= np.abs(approx(exact - exact[-side])).max(axis=1) > threshold * background
             inside = np.flatnonzero(varies) if varies.any() else [np.abs(samples - anchor).argmin()]
             ends[side] = samples[np.clip(inside[-side] + 2 * side - 1, 0, len(samples) - 1)]

@@ -23,10 +23,8 @@ def solves_ghd(lab: Laboratory) -> Iterator[Measurement]:
     def energy_balance(what: str, state: State, unit: int) -> Measurement:
         return lab.equality(
             f"energy: dq/dt = -dj/dx {what}",
-            derivative(lambda ts: lab.solve(state, unit * ts, unit * x).charge("lam^2/2"), t, lab.digits)
-            / unit,
-            -derivative(lambda xs: lab.solve(state, unit * t, unit * xs).current("lam^2/2"), x, lab.digits)
-            / unit,
+            derivative(lambda ts: lab.solve(state, unit * ts, unit * x).charge("lam^2/2"), t, lab.digits) / unit,
+            -derivative(lambda xs: lab.solve(state, unit * t, unit * xs).current("lam^2/2"), x, lab.digits) / unit,
         )
 
     yield energy_balance("at t = 1", lab.cloud, 1)
@@ -66,9 +64,7 @@ def unique_and_admissible(lab: Laboratory) -> Iterator[Measurement]:
     solution = lab.solve(lab.dense, 2, [crest + k for k in (-1, 0, 2)])
     # n is rebuilt from ρ, because the solver's own n is a look-up in the initial state.
     occupation = 2 * mpmath.pi * solution.rho(_RAPIDITY) / (1 + solution.charge(lab.kernel(_RAPIDITY)))
-    yield lab.equality(
-        "sup n is conserved", max(occupation), lab.largest_occupation(_RAPIDITY), lab.digits - 2
-    )
+    yield lab.equality("sup n is conserved", max(occupation), lab.largest_occupation(_RAPIDITY), lab.digits - 2)
 
     # The triangle between t = 1 and two rays from the origin, where the initial state jumps.
     rays = np.array([mpmath.mpf("0.45"), mpmath.mpf("0.55")])

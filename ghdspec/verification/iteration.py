@@ -31,9 +31,7 @@ def _iterates(stage: Stage, t: Array, x: Array, banach: float, digits: int) -> A
 def converges(lab: Laboratory) -> Iterator[Measurement]:
     # ∫ φ(λ, ν) supₓ n dν/2π is largest at λ = 0.
     c, edge = lab.coupling, float(lab.slow_gas.rapidities[1])
-    banach = (
-        mpmath.quad(lambda nu: 2 * c / (c**2 + nu**2) * lab.largest_occupation(nu), [0, edge]) / mpmath.pi
-    )
+    banach = mpmath.quad(lambda nu: 2 * c / (c**2 + nu**2) * lab.largest_occupation(nu), [0, edge]) / mpmath.pi
     predicted = contraction(lab.dense, 1, "1/2", **lab.options)
     yield lab.equality("Banach's q equals a direct quadrature", predicted.bound, banach, lab.digits - 2)
 

@@ -53,9 +53,7 @@ def check(subject: Model | State) -> Report:
     condition is sufficient, not necessary: `solve` handles many states that do not meet it.
     """
     if not isinstance(subject, Model | State):
-        raise InputError(
-            f"check needs a model, such as LiebLiniger(c=1), or a state of one, not {subject!r:.60}."
-        )
+        raise InputError(f"check needs a model, such as LiebLiniger(c=1), or a state of one, not {subject!r:.60}.")
     model = subject if isinstance(subject, Model) else subject.model
     gas = model._numerical()
     signs = tuple(int(sign) for sign in gas.signs[: model.species or _STRINGS_INSPECTED])
@@ -72,9 +70,7 @@ def check(subject: Model | State) -> Report:
         lines["theorem"] = f"covers the states with q < {limit}; check a state to get its q"
     text = "\n".join([repr(subject), *(f"  {name:17}{finding}" for name, finding in lines.items())])
     symmetrisable = kernel.symmetric or kernel.reversible
-    return Report(
-        kernel.symmetric, symmetrisable, kernel.decays, kernel.nonnegative, signs, bound, covered, text
-    )
+    return Report(kernel.symmetric, symmetrisable, kernel.decays, kernel.nonnegative, signs, bound, covered, text)
 
 
 def _banach(state: State, limit: float) -> tuple[float | None, bool | None, str]:
@@ -97,9 +93,7 @@ def _model_lines(model: Model, kernel: Findings, signs: tuple[int, ...]) -> dict
     elif kernel.reversible:
         symmetry = "symmetric after a change of rapidity"
     else:
-        symmetry = (
-            "not symmetric in any rapidity; check the formula, as two-body scattering gives a symmetric one"
-        )
+        symmetry = "not symmetric in any rapidity; check the formula, as two-body scattering gives a symmetric one"
     if all(end.is_finite for end in model.rapidities):
         decay = "none needed, as the rapidities are bounded"
     else:

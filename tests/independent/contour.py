@@ -77,8 +77,7 @@ class Contour:
             inside = (knots[0] < x) & (x <= knots[-1])
             # This angle removes the square-root singularity of the inverse at a fold.
             angle, knot_angle = (
-                np.arctan2(np.sqrt(np.abs(y - knots[0])), np.sqrt(np.abs(knots[-1] - y)))
-                for y in (x[inside], knots)
+                np.arctan2(np.sqrt(np.abs(y - knots[0])), np.sqrt(np.abs(knots[-1] - y))) for y in (x[inside], knots)
             )
             label = np.interp(angle, knot_angle, labels)
             for _ in range(3):

@@ -30,9 +30,7 @@ class Gaussian(NamedTuple):
 
     def in_lam(self, lam):
         """The factor that depends on lam, with unit integral."""
-        return np.exp(-(((lam - self.lam0) / self.lam_width) ** 2) / 2) / (
-            np.sqrt(2 * np.pi) * self.lam_width
-        )
+        return np.exp(-(((lam - self.lam0) / self.lam_width) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.lam_width)
 
     @property
     def _peak_density(self):

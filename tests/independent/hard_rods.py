@@ -72,18 +72,14 @@ class HardRodGas:
     def _free_slope(self, u, lam):
         """The derivative of rho_free with respect to X."""
         crowding = self.d * self._free_density(u, lam)
-        return (
-            sum(g.slope_in_x(u) * (g.in_lam(lam) + crowding) for g in self.cloud) / self._initial_room(u) ** 2
-        )
+        return sum(g.slope_in_x(u) * (g.in_lam(lam) + crowding) for g in self.cloud) / self._initial_room(u) ** 2
 
     def _local_state(self, t, x):
         lam, weights, u = self._rule(t, x, self._shift(t, x))
         free = self._free_density(u, lam)
         room = 1 / (1 + self.d * weights @ free)
         flux = lam - self.d * room * weights @ (lam * free)
-        return LocalState(
-            lam, weights, 2 * np.pi * free, np.full_like(lam, room / (2 * np.pi)), flux / (2 * np.pi)
-        )
+        return LocalState(lam, weights, 2 * np.pi * free, np.full_like(lam, room / (2 * np.pi)), flux / (2 * np.pi))
 
     def profile(self, t, x):
         return Profile(models.hard_rods(self.d), self._local_state, t, x)

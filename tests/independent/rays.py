@@ -170,9 +170,7 @@ class _Junction:
     def gap(self, lam, wall):
         """K minus its initial value on the wall, signed so as to be positive below the edge."""
         point = np.array([lam], float)
-        shift = (
-            self.model.scattering(self.grid, point) @ self.height - self._on_walls(self._spans(point))[wall]
-        )
+        shift = self.model.scattering(self.grid, point) @ self.height - self._on_walls(self._spans(point))[wall]
         return self.direction * (self._free(lam) + shift.item())
 
     def crossing(self, gap):

@@ -17,9 +17,7 @@ class _LocalGibbs:
 
     def __init__(self, cloud, d, scale):
         self.cloud, self.length = cloud, d / scale
-        x = np.linspace(
-            min(g.x0 - 6 * g.x_width for g in cloud), max(g.x0 + 6 * g.x_width for g in cloud), TABLE
-        )
+        x = np.linspace(min(g.x0 - 6 * g.x_width for g in cloud), max(g.x0 + 6 * g.x_width for g in cloud), TABLE)
         # The chance that x is not covered by an earlier rod; dividing by it makes the mean exact.
         room = 1 - scale * sum(g.left_of(x) - g.left_of(x - self.length) for g in cloud)
         if room.min() <= 0:

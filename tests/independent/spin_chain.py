@@ -71,9 +71,7 @@ def free_fermion_profile(beta, mu, t, x, marks=range(-8, 9), order=ORDER):
             n = FERMION.occupation(beta(origin) * (-np.cos(k) - mu(origin)))
             coarse = grid.unresolved(n, 1e-14)
             if not coarse.any():
-                return LocalState(
-                    k, grid.weights, n, np.full_like(k, 1 / (2 * np.pi)), np.sin(k) / (2 * np.pi)
-                )
+                return LocalState(k, grid.weights, n, np.full_like(k, 1 / (2 * np.pi)), np.sin(k) / (2 * np.pi))
             grid = grid.bisect(coarse)
 
     return Profile(FREE_FERMIONS, solve_point, t, x)
