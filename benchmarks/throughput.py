@@ -34,7 +34,7 @@ def cost_per_point():
     for name, mode, target in [("NumPy alone", plain, 30), ("with Numba", nullcontext, 8)]:
         with mode():
             seconds, solution = from_scratch(lambda state: profile(state, 1, POINTS), 3)
-        details = f"{seconds / POINTS * 1e6:.1f} us a point, floor {unit / POINTS * 1e6:.2f} us, error {achieved(solution):.0e}"
+        details = f"{seconds:.2f} s, floor {unit:.2f} s, error {achieved(solution):.0e}"
         report(f"100 000 points at t = 1 / floor, {name}", seconds / unit, details, at_most=target)
     t, x = np.random.default_rng(0).uniform([[0.5], [-8]], [[1], [8]], (2, POINTS))
     seconds, solution = from_scratch(lambda state: ghd.solve(state, t, x, workers=1), 1)

@@ -7,6 +7,8 @@ import numpy as np
 
 from .base import Array
 
+_LANES = 160  # points summed side by side, which lets the loops over them use vector instructions
+
 
 def _compiled(*arguments: str) -> Any:
     """Arguments are contiguous arrays, written as a type and a number of axes; "out" marks one that is written."""
@@ -74,17 +76,38 @@ def interpolate_rows(data: Array, source: Array, slot: Array, weights: Array, va
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
 def _sum_series(series: Array, s: Array, value: Array, slope: Array, work: Array) -> None:
     """Clenshaw's recurrence and its derivative."""
-    later, latest, later_slope, latest_slope = work[0], work[1], work[2], work[3]
     for i in range(len(s)):
-        later[i] = latest[i] = later_slope[i] = latest_slope[i] = 0.0
+        work[0, i] = work[1, i] = work[2, i] = work[3, i] = 0.0
     for degree in range(len(series) - 1, 0, -1):
         for i in range(len(s)):
-            latest_slope[i] = 2 * (later[i] + s[i] * later_slope[i]) - latest_slope[i]
-            latest[i] = 2 * s[i] * later[i] + series[degree, i] - latest[i]
-        later, latest, later_slope, latest_slope = latest, later, latest_slope, later_slope
+            later, later_slope = work[0, i], work[2, i]
+            work[0, i] = 2 * s[i] * later + series[degree, i] - work[1, i]
+            work[2, i] = 2 * (later + s[i] * later_slope) - work[3, i]
+            work[1, i], work[3, i] = later, later_slope
     for i in range(len(s)):
-        value[i] = series[0, i] + s[i] * later[i] - latest[i]
-        slope[i] = later[i] + s[i] * later_slope[i] - latest_slope[i]
+        value[i] = series[0, i] + s[i] * work[0, i] - work[1, i]
+        slope[i] = work[0, i] + s[i] * work[2, i] - work[3, i]
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _solve_series(series: Array, wanted: Array, s: Array, value: Array, slope: Array, work: Array) -> None:
+    """Newton's method from the chord."""
+    for i in range(len(s)):
+        value[i] = 0.0
+    for degree in range(len(series)):
+        for i in range(len(s)):
+            value[i] += series[degree, i]
+    for i in range(len(s)):
+        s[i] = min(max(2 * wanted[i] / value[i] - 1, -1.0), 1.0)
+    for _ in range(12):
+        _sum_series(series, s, value, slope, work)
+        moving = 0
+        for i in range(len(s)):
+            moved = min(max(s[i] - (value[i] - wanted[i]) / slope[i], -1.0), 1.0)
+            moving += abs(moved - s[i]) > 1.5e-8
+            s[i] = moved
+        if not moving:
+            break
 
 
 @_compiled("3", "int 1", "int 1", "3", "2", "out 2", "out 2", "out 2")
@@ -92,34 +115,27 @@ def cell_series(
     data: Array, cell: Array, slot: Array, weights: Array, wanted: Array, s: Array, value: Array, slope: Array
 ) -> None:
     """The series data[cell], interpolated by weights[slot], at s. With `wanted` values, s is first solved for."""
-    count = s.shape[1]
-    series, work, columns = (np.empty((data.shape[1], count)), np.empty((4, count)), np.empty((data.shape[2], count)))
-    for row in range(len(cell)):
-        own, here = data[cell[row]], s[row]
-        for node in range(data.shape[2] if slot[row] >= 0 else 0):
-            for i in range(count):
-                columns[node, i] = weights[slot[row], i, node]
-        for degree in range(len(series)):
-            for i in range(count):
-                series[degree, i] = own[degree, i] if slot[row] < 0 else 0.0
-            for node in range(data.shape[2] if slot[row] >= 0 else 0):
+    count, degrees = s.shape[1], data.shape[1]
+    rows = max(1, _LANES // count)
+    series, work = np.zeros((degrees, rows * count)), np.empty((4, rows * count))
+    columns, product = np.empty((data.shape[2], count)), np.empty((degrees, count))
+    for first in range(0, len(cell), rows):
+        for row in range(first, min(first + rows, len(cell))):
+            own = data[cell[row]]
+            if slot[row] >= 0:
+                for node in range(data.shape[2]):
+                    for i in range(count):
+                        columns[node, i] = weights[slot[row], i, node]
+                np.dot(own, columns, product)
+            offset = (row - first) * count
+            for degree in range(degrees):
                 for i in range(count):
-                    series[degree, i] += own[degree, node] * columns[node, i]
+                    series[degree, offset + i] = own[degree, i] if slot[row] < 0 else product[degree, i]
+        part = slice(first * count, min(first + rows, len(cell)) * count)
+        here, total, rise = s.ravel()[part], value.ravel()[part], slope.ravel()[part]
         if len(wanted):
-            for i in range(count):
-                total = 0.0
-                for degree in range(len(series)):
-                    total += series[degree, i]
-                here[i] = min(max(2 * wanted[row, i] / total - 1, -1.0), 1.0)
-            for _ in range(12):
-                _sum_series(series, here, value[row], slope[row], work)
-                change = 0.0
-                for i in range(count):
-                    moved = min(max(here[i] - (value[row, i] - wanted[row, i]) / slope[row, i], -1.0), 1.0)
-                    change, here[i] = max(change, abs(moved - here[i])), moved
-                if change < 1.5e-8:
-                    break
-        _sum_series(series, here, value[row], slope[row], work)
+            _solve_series(series, wanted.ravel()[part], here, total, rise, work)
+        _sum_series(series, here, total, rise, work)
 
 
 READY = True

@@ -189,7 +189,7 @@ class _Pairs:
             if error > 30 * stage.accuracy and not (before / 1.5 < error < 3000 * stage.accuracy):
                 if (spent := spent + 1) > _MOST_STRETCHES + 8 * len(self.stretches):
                     raise ConvergenceError(
-                        f"The correlation's integral over the initial state is unresolved near x0 = {float(x0[0]):.6g}. Loosen tol."
+                        f"The correlation's integral over x0 is unresolved near {float(x0[0]):.6g}. Loosen tol."
                     )
                 pending += [(half, error) for half in stretch.halves()]
                 continue

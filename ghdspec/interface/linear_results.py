@@ -51,7 +51,7 @@ class Perturbation(_Result):
         return self._request.finish(self._request.observe(observable, self._points, axes))
 
     def rho(self, lam: Any) -> Any:
-        """δρ(t, x, λ). Where the state jumps, δρ also has a δ peak: this leaves it out, and the integrals include it."""
+        """δρ(t, x, λ). Where the state jumps, δρ also has a δ peak: only the integrals include it."""
         rapidity, axes = self._request.rapidities(lam, self._points["t"].size)
         if not rapidity.size:
             return np.zeros((*self._points["t"].shape, *axes))

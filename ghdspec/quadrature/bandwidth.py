@@ -67,7 +67,7 @@ def node_counts(domain: Domain, gas: Dispersion, envelope: Envelope, level: int,
             raise ConvergenceError("The state is too sharp for a uniform grid.")
         early, late = np.interp([measured - 4, measured], digits, frequency)
         needed = (late + (level - measured) * (late - early) / 4) * (hi - lo) / (2 * np.pi)
-        counts.append(max(level + 4, needed + 2))
+        counts.append(max(level + 4, needed + 4))
     if sum(counts) > MOST_NODES:
         raise ConvergenceError("The state is too wide for a uniform grid.")
     return np.array(counts)

@@ -4,11 +4,12 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, Array
 from ..arithmetic.accelerators import compiled
-from ..spectral.basis import chebyshev
-from .place import look_up_columns
+from ..spectral.basis import Basis, Rows, chebyshev
+from .place import look_up, look_up_columns
 from .table import Table
 
 _MOST_ENTRIES = 2_000_000
+_AT_ONCE = 12_000  # look-ups whose temporaries stay in the cache
 
 
 def look_up_directly(table: Table, label: Array) -> tuple[Array, Array]:
@@ -40,7 +41,7 @@ class InvertedTable:
         if kernels := compiled(label):
             kernels.stepwise_polynomials(label, self.low, self.step, self._by_step, height, occupation)
             return height, occupation
-        rows = max(1, 12_000 // label.shape[1])  # so that the temporaries stay in the cache
+        rows = max(1, _AT_ONCE // label.shape[1])
         for start in range(0, len(label), rows):
             s = (label[start : start + rows] - self.low) / self.step
             s += 0.5
@@ -58,31 +59,40 @@ class InvertedTable:
         return height, occupation
 
 
+def _fit(table: Table, basis: Basis, columns: Array, low: Array, step: Array, steps: int) -> tuple[Array, Array, float]:
+    """ñ as series (degree, step, column), Ñ in the middle of each step, and the relative error of the series."""
+    label = low[columns] + step[columns] * (np.arange(steps + 2)[:, None, None] - 0.5 + basis.nodes[:, None] / 2)
+    strip, flat, parts = np.broadcast_to(columns, label.shape).ravel(), label.reshape(-1, 1), []
+    for part in (slice(start, start + _AT_ONCE // 3) for start in range(0, len(flat), _AT_ONCE // 3)):
+        place = look_up(table, strip[part], Rows.unchanged(len(strip[part]), 1), flat[part])
+        parts.append((place.integral(table.height), place.occupation))
+    height, occupation = (np.concatenate(items).reshape(label.shape) for items in zip(*parts, strict=True))
+    series, middle = basis.series(occupation, axis=1), basis.order // 2
+    series[0, [0, -1]], series[1:, [0, -1]] = occupation[[0, -1], middle], 0
+    spacing = table.label.mean[table.first[columns], 0]
+    return series, height[:, middle], (np.abs(series[-1]) * spacing).max() / (occupation * spacing).max()
+
+
 def invert(table: Table, accuracy: float) -> InvertedTable | None:
-    """The inverted table, or None if equal steps would be too many."""
-    order = int(np.clip(-np.log10(accuracy), 5, 11)) | 1
-    basis = chebyshev(order, DOUBLE)
+    """The inverted table, or None if equal steps would be too many. A few columns find the number of steps."""
+    basis, allowed = chebyshev(int(np.clip(-np.log10(accuracy), 5, 11)) | 1, DOUBLE), max(30 * accuracy, 1e-14)
     low, high = (table.label.start[cell, 0] for cell in (table.first[:-1], table.first[1:] - 1))
-    high = np.where(high > low, high, low + 1)
-    # A series of order p converges like r**-p on a width proportional to 1/(r − 1/r).
-    fine, coarse = (np.sinh(-np.log(accuracy) / p) for p in (order, table.basis.order))
-    steps = max(1, int(np.ceil(np.median((high - low) / finest_cells(table)) * fine / coarse * 0.8)))
-    while steps * order * len(low) <= _MOST_ENTRIES:
-        step = (high - low) / steps
-        label = low + step * (np.arange(steps + 2)[:, None, None] - 0.5 + basis.nodes[:, None] / 2)
-        flat, rows = label.reshape(-1, len(low)), max(1, 8000 // len(low))
-        parts = [look_up_directly(table, flat[start : start + rows]) for start in range(0, len(flat), rows)]
-        height, occupation = (np.concatenate(items).reshape(label.shape) for items in zip(*parts, strict=True))
-        series = basis.series(occupation, axis=1)
-        series[0, [0, -1]], series[1:, [0, -1]] = occupation[[0, -1], order // 2], 0
-        spacing = table.label.mean[table.first[:-1], 0]
-        if (np.abs(series[-1]) * spacing).max() <= max(3 * accuracy, 1e-14) * (occupation * spacing).max():
-            to_powers = np.array(
-                [np.pad(np.polynomial.chebyshev.cheb2poly(row), (0, order))[:order] for row in np.eye(order)]
-            ).T
-            degrees = np.arange(order)[:, None, None]
-            powers = np.tensordot(to_powers, series, 1) * 2.0**degrees * step / (degrees + 1)
-            coefficients = np.concatenate([height[None, :, order // 2], powers]).transpose(0, 2, 1)
-            return InvertedTable(low, step, steps, coefficients.reshape(order + 1, -1))
-        steps = int(1.4 * steps) + 1
+    width, everywhere = np.where(high > low, high - low, 1), np.arange(len(low))
+    mass = np.maximum.reduceat(table.height.mean[:, 0], table.first[:-1]).cumsum()
+    columns = np.unique(np.searchsorted(mass, mass[-1] * np.array([0.1, 0.5, 0.9])))
+    steps = max(1, int(2 * np.median(width / finest_cells(table))))
+    while steps * basis.order * len(low) <= _MOST_ENTRIES:
+        series, height, error = _fit(table, basis, columns, low, width / steps, steps)
+        if not error <= allowed / (1 if columns is everywhere else 2):
+            steps = int(steps * np.fmin((3 * error / allowed) ** (1 / (basis.order - 1)), 3)) + 1
+        elif columns is not everywhere:
+            columns = everywhere
+        else:
+            to_powers = np.zeros((basis.order, basis.order))
+            for degree, unit in enumerate(np.eye(basis.order)):
+                to_powers[: degree + 1, degree] = np.polynomial.chebyshev.cheb2poly(unit)
+            degrees = np.arange(basis.order)[:, None, None]
+            integral = np.tensordot(to_powers, series, 1) * 2.0**degrees * width / steps / (degrees + 1)
+            coefficients = np.concatenate([height[None], integral]).transpose(0, 2, 1)
+            return InvertedTable(low, width / steps, steps, coefficients.reshape(basis.order + 1, -1))
     return None

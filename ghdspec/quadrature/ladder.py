@@ -44,7 +44,7 @@ class Task(Protocol):
 def points_in_block(stage: Stage, extra_nodes: int = 0) -> int:
     """So many points keep the working arrays to a few megabytes each."""
     strips = stage.evolution.table.strips if "evolution" in vars(stage) else stage.medium.strips
-    nodes = strips.size + extra_nodes + (0 if stage.medium.uniform else 200)
+    nodes = strips.size // 3 if stage.medium.uniform else strips.size + extra_nodes + 200
     return max(1, _NODES_IN_BLOCK // nodes // (40 if stage.arithmetic.digits else 1))
 
 
@@ -110,10 +110,10 @@ class Job:
                     pending, previous = pending[missed], estimate.values[missed]
                 else:
                     previous = estimate.values
+        remedy = "Ask for fewer digits." if self.stages.arithmetic.digits else "Loosen tol, or use digits=."
         raise ConvergenceError(
-            f"{self._shortfall(columns, pending, reached)} Loosen tol{', or use digits=' * (not self.stages.arithmetic.digits)}. "
-            "If the error is large, the quantity may jump or diverge there (move the point slightly), or a charge may weigh "
-            "tails in which the state is below rounding (use digits=)."
+            f"{self._shortfall(columns, pending, reached)} {remedy} If the error is large, the quantity may jump or "
+            "diverge there (move the point slightly), or a charge may weigh tails where the state is below rounding."
         )
 
     def _in_parts(self, stage: Stage, local: bool, columns: list[Array]) -> Estimate:
@@ -132,7 +132,7 @@ class Job:
         place = ", ".join(
             f"{name} = {float(column[worst]):.8g}" for name, column in zip(self.names, columns, strict=True)
         )
-        return f"{self.task.what} reached a relative error of {reached[worst]:.1e} at {place}, but {self.tol:.1e} was asked for."
+        return f"{self.task.what} reached a relative error of {reached[worst]:.1e} at {place}, not {self.tol:.1e}."
 
 
 def converge(
@@ -146,7 +146,7 @@ def converge(
         blocks += [(route, part) for part in np.array_split(points, math.ceil(len(points) / size))]
     count, outcome = len(arrays[0]), None
     # A block holds a fixed number of nodes, and a node of a panel costs about six on a uniform grid.
-    cost = sum(2 if route.ladders[0][0].refinement else 12 for route, _ in blocks) * _NODES_IN_BLOCK
+    cost = sum(6 if route.ladders[0][0].refinement else 12 for route, _ in blocks) * _NODES_IN_BLOCK
     work = 0 if settings.digits or len(blocks) < 3 else 2 * cost
 
     def arguments() -> Iterator[tuple[Route, list[Array]]]:

@@ -102,8 +102,8 @@ def panel_medium(gas: Dispersion, envelope: Envelope, order: int, accuracy: floa
     def complaint(place: float) -> str:
         return (
             f"Resolving the kernel near lam = {place:.4g} takes more than {limit} rapidities: the state is too "
-            "wide in rapidity for so narrow a kernel, or the kernel has a pole. Ask for less accuracy, or use a stronger coupling, "
-            "fewer species or a state that decays faster."
+            "wide in rapidity for so narrow a kernel, or the kernel has a pole. Ask for less accuracy, or use a "
+            "stronger coupling, fewer species or a state that decays faster."
         )
 
     # Convergence is geometric, so lower orders in float64 tell which panels will do for long numbers.

@@ -53,7 +53,7 @@ class Source:
                 "If a callable hides a jump or kink along a curve in (x, lam), state it as a string with Heaviside, "
                 "Max or Piecewise; if it is noisy, smooth it or loosen tol."
             )
-        return "It may vary too finely, lose digits to rounding, or sit on a phase boundary. Loosen tol, or move its parameters."
+        return "It may vary too finely, cancel digits, or sit on a phase boundary. Loosen tol or alter it."
 
     def switches(self, *variables: Any) -> list[Formula]:
         """The switches of the formulas that depend on exactly these variables."""

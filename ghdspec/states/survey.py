@@ -114,7 +114,7 @@ class Survey:
             ):
                 raise InputError(
                     f"{self.source.what} does not decay as lam goes to {'-+'[side]}infinity at "
-                    f"x = {self._place(int(self.values[:, -side].argmax()), 0)[x]:.6g}, so the density would be infinite. "
+                    f"x = {self._place(int(self.values[:, -side].argmax()), 0)[x]:.6g}, so the density is infinite. "
                     "Make it fall faster than 1/lam^2, for example like exp(-lam^2)."
                 )
 

@@ -59,7 +59,6 @@ def check(subject: Model | State) -> Report:
     signs = tuple(int(sign) for sign in gas.signs[: model.species or _STRINGS_INSPECTED])
     if isinstance(model, XXZ) and model.delta > 1:  # the strings are alike, and their kernels dear to build
         gas = gas.first(min(gas.count, _STRINGS_INSPECTED))
-        gas.signs = gas.signs[: gas.count]
     kernel = inspect_model(gas)
     limit = 1 if kernel.nonnegative else 0.5
     lines, bound, covered = _model_lines(model, kernel, signs), None, None
