@@ -31,7 +31,9 @@ def standard():
 @pytest.mark.parametrize("g", PLACEMENTS.values(), ids=PLACEMENTS)
 def test_a_cloud_anywhere(standard, g, hidden):
     model, t = ghd.LiebLiniger(g.lam_width), g.x_width / g.lam_width
-    state = ghd.from_rho(model, (lambda x, lam: phase_space_density([g], x, lam)) if hidden else formula([g]))
+    state = ghd.from_rho(
+        model, (lambda x, lam: phase_space_density([g], np.asarray(x), lam)) if hidden else formula([g])
+    )
     solution = ghd.solve(state, t, g.x0 + g.lam0 * t + g.x_width * X, tol=TOL)
     assert_matches(solution.density() / g.lam_width, standard.density(), TOL)
     heat = ((ghd.lam - g.lam0) / g.lam_width) ** 2 / 2
@@ -70,7 +72,9 @@ def test_two_narrow_clouds_far_apart(hinted):
     cloud, t = [Gaussian(0.25, -300, 1e-3), Gaussian(0.2, 4000, 1e-2)], 0.01
     if hinted:
         ranges = [(-300.01, -299.99), (3999.9, 4000.1)]
-        state = ghd.from_rho(ghd.HardRods(1), lambda x, lam: phase_space_density(cloud, x, lam), x_range=ranges)
+        state = ghd.from_rho(
+            ghd.HardRods(1), lambda x, lam: phase_space_density(cloud, np.asarray(x), lam), x_range=ranges
+        )
     else:
         state = ghd.from_rho(ghd.HardRods(1), formula(cloud))
     x = np.array([-300, -299.99, 0, 4000, 4000.01])
@@ -86,7 +90,7 @@ def test_two_beams_far_apart_in_rapidity():
 
 def test_a_callable_cloud_that_was_not_found_is_not_taken_for_vacuum():
     def rho(x, lam):
-        return phase_space_density([Gaussian(0.25, 12345.678, 1e-6)], x, lam)
+        return phase_space_density([Gaussian(0.25, 12345.678, 1e-6)], np.asarray(x), lam)
 
     with pytest.raises(ghd.InputError, match="x_range"):
         ghd.solve(ghd.from_rho(ghd.HardRods(1), rho), 0, 12345.678)

@@ -88,7 +88,7 @@ def test_nested_partitions_hide_the_walls_that_they_cut_off(halves):
     [
         "1 - Heaviside(x - 0.3)",
         "Piecewise((1, x < 0.3), (0, True))",
-        lambda x: np.where(x < 0.3, 1.0, 0.0),
+        lambda x: np.where(np.asarray(x) < 0.3, 1.0, 0.0),  # asarray makes it a black box
     ],
     ids=["Heaviside", "Piecewise", "callable"],
 )
@@ -125,7 +125,7 @@ ROUGH = {
 @pytest.mark.parametrize("text", ROUGH)
 def test_kinks_and_jumps_stream_freely(text, hidden):
     rho, places = ROUGH[text], np.array([-0.7, 0.1, 0.9])
-    state = ghd.from_rho(FREE, rho if hidden else text)
+    state = ghd.from_rho(FREE, (lambda x, lam: rho(np.asarray(x), lam)) if hidden else text)
 
     def density(t, x):
         edges = np.unique(np.clip([-8, -1, 0, 1, 8, *(x - np.array([-40, -1, 0.5, 1, 40])) / t], -8, 8))

@@ -37,7 +37,7 @@ class Probe:
         """∂ₓ(n h^dr) dλ"""
         self.overlap = Measure([(mesh, slope * state.place.integral(stage.evolution.variance)), (where, self.noise)])
         """(∂ₓh^dr ∫ᵘ ρ_s/γ″ dx₀ + h^dr ρ_s/γ″) dλ"""
-        self._origin = np.where(mesh.each(state.t) == 0, mesh.each(state.x), state.place.position)
+        self._origin: Array = np.where(mesh.each(state.t) == 0, mesh.each(state.x), state.place.position)
 
     @staticmethod
     def of_charge(stage: Stage, charge: Charge, t: Array, x: Array) -> "Probe":

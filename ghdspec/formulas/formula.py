@@ -15,6 +15,7 @@ from ..errors import InputError
 from .evaluation import evaluate
 from .parser import parse
 from .symbols import j
+from .tracing import trace
 
 _ALIASES = {"λ": "lam", "lambda": "lam", "lamda": "lam", "ν": "nu"}
 _STAIRCASES = (sympy.floor, sympy.ceiling, sympy.Mod, sympy.frac, sympy.atan2)
@@ -69,8 +70,21 @@ class Formula:
         else:
             self.expression = as_expression(value, (*variables, j), what)
         self.knots: dict[str, Array] = value.knots if isinstance(value, Interpolant) else {}
-        self.opaque = not self.knots and (self.function is not None or self.expression.has(*_STAIRCASES))
-        self._symbols = set(variables) if self.function is not None else self.expression.free_symbols
+        self.structure: Any = self.expression if self.function is None or self.knots else self._traced(self.function)
+        """The expression, or what tracing a callable has shown; None for a black box."""
+        self.opaque = not self.knots and (self.structure is None or self.structure.has(*_STAIRCASES))
+        self._symbols = set(variables) if self.structure is None else self.structure.free_symbols
+
+    def _traced(self, function: Callable[..., Any]) -> sympy.Expr | None:
+        """Only if it gives the callable's values at some points on all scales."""
+        if (expression := trace(function, self.variables)) is None:
+            return None
+        generator = np.random.default_rng(0)
+        points = generator.standard_normal((len(self.variables), 200)) * 10 ** generator.uniform(-3, 3, 200)
+        with DOUBLE.context():
+            traced = evaluate(expression, dict(zip(self.variables, points, strict=True)), DOUBLE)
+            values = self.unchecked(DOUBLE, *points)
+            return None if (np.abs(traced - values) > 1e-8 * np.abs(values) + 1e-200).any() else expression
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and (self.expression, self.function) == (
@@ -92,10 +106,10 @@ class Formula:
     @cached_property
     def switches(self) -> tuple[sympy.Expr, ...]:
         """Expressions at whose zeros the formula may jump or have a kink."""
-        if self.expression is None:
+        if self.structure is None:
             return ()
         found = set()
-        for part in sympy.preorder_traversal(self.expression):
+        for part in sympy.preorder_traversal(self.structure):
             if isinstance(part, sympy.Heaviside | sympy.sign | sympy.Abs):
                 found.add(part.args[0])
             elif isinstance(part, sympy.Max | sympy.Min | Relational):

@@ -26,10 +26,10 @@ def centres(formula: Formula, ranges: Ranges) -> dict[str, set[float]]:
     found = {v.name: {(low + high) / 2 for low, high in ranges.get(v.name, ())} for v in (x, lam)}
     for name, knots in formula.knots.items():
         found[name].add(float(knots[len(knots) // 2]))
-    if formula.expression is not None:
-        for name, places in _symbolic(formula.expression).items():
+    if formula.structure is not None:
+        for name, places in _symbolic(formula.structure).items():
             found[name] |= places
-    if formula.opaque:
+    if formula.opaque or (formula.function is not None and not formula.knots):
         for name, places in _scanned(formula, ranges).items():
             found[name] |= places
     return found

@@ -97,9 +97,7 @@ class Job:
                     difference = np.abs(approx(estimate.values - previous))
                     error = np.where(difference == 0, 0, difference / estimate.scale).reshape(len(pending), -1)
                     # The last terms cover a finer result that happens to agree better than it is accurate.
-                    error = (
-                        error.max(axis=1, initial=0) + min(stage.accuracy, self.tol / 4) / 2 + 8 * stage.arithmetic.eps
-                    )
+                    error = error.max(axis=1, initial=0) + min(stage.accuracy, self.tol / 4) + 8 * stage.arithmetic.eps
                     reached[pending] = np.fmin(reached[pending], error)
                     outcome.values[pending], outcome.error[pending] = estimate.values, error
                     outcome.scale[pending] = estimate.scale.reshape(len(pending), -1).max(axis=1, initial=0)

@@ -34,7 +34,9 @@ class Planner:
         self.stages, self.level = (stages, max(4, math.ceil(-math.log10(tol) - 1e-9)))
         windows = self._windows(approx(t), approx(x))
         cover = cover and _rounded_out(*cover)
-        rungs = tuple(Rung(self.level + step, window) for step, window in zip(_PANEL_LEVELS, windows, strict=True))
+        rungs = tuple(
+            Rung(max(self.level, 6) + step, window) for step, window in zip(_PANEL_LEVELS, windows, strict=True)
+        )
         if cover and not stages.covers(rungs[0], cover):
             rungs = tuple(replace(rung, cover=cover) for rung in rungs)
         self.panels = Route((rungs,))

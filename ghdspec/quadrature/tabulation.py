@@ -42,6 +42,16 @@ class _Column:
         self.smooth = grid.interpolate(smooth, self.panel, self.points)
 
     @cached_property
+    def bare(self) -> Array:
+        return self.medium.gas.p(self.species, self.points)
+
+    @cached_property
+    def rounding(self) -> Array:
+        """By judged function. The first is 2πρ_s − P′, which carries the rounding of P′."""
+        first = np.arange(self.region.source.field_count + 1)[:, None] == 0
+        return first * 16 * self.medium.arithmetic.eps * float(self.bare.max())
+
+    @cached_property
     def _series(self) -> Array:
         series = np.moveaxis(self.basis.series(self.smooth, axis=1), 2, 1)
         return series.reshape(*series.shape[:2], -1)
@@ -159,9 +169,6 @@ class _Tabulator:
         # The error of a narrow strip matters little to integrals, and that ends bisection at the tip of a curve.
         slack = np.inf if negligible else max(1, (0.03 if self.curved else 1e-5) * self.medium.envelope.width / width)
 
-        bare = self.medium.gas.p(self.medium.grid.component[panel], points[0])
-        rounding = 16 * self.arithmetic.eps * float(bare.max())  # of 2πρ_s − P′
-
         def resolved(values: Array, allowed: Array) -> bool:
             """For values (anything, rapidities, groups, components)."""
             ends = np.full(len(values), lo), np.full(len(values), hi)
@@ -180,7 +187,7 @@ class _Tabulator:
             cells, judged = self._cells(column, own, hard, tolerance, slack)
             judged = np.moveaxis(judged, (1, 3), (3, 1))
             widths = 2 * approx(cells.half).max(axis=1) if column.region.varies else np.ones(1)
-            if not resolved(judged, rounding + tolerance(np.abs(approx(judged[:, 0])), widths)):
+            if not resolved(judged, column.rounding + tolerance(np.abs(approx(judged[:, 0])), widths)):
                 return (lo + hi) / 2
             parts.append(cells)
         return Cells.join(parts)
@@ -202,7 +209,7 @@ class _Tabulator:
         self, column: _Column, sides: Array, hard: Array, tolerance: Tolerance, slack: float
     ) -> tuple[Cells, Array]:
         """A region's cells in a strip, and the functions that must be resolved on them."""
-        region, bare = column.region, self.medium.gas.p(column.species, column.points)
+        region, bare = column.region, column.bare
 
         def judged(fields: Array) -> Array:
             """n is included because inverting K(x) is as hard as resolving 1/ρ_s."""
@@ -239,11 +246,7 @@ class _Tabulator:
             sample,
             start,
             self.basis,
-            lambda size, width: (
-                np.inf
-                if slack == np.inf
-                else slack * tolerance(size, width) + 16 * self.arithmetic.eps * float(bare.max())
-            ),
+            lambda size, width: np.inf if slack == np.inf else slack * tolerance(size, width) + column.rounding,
             limit=len(edges) + _MOST_CELLS_IN_STRIP,
             complaint=lambda place: _complaint(region, f"x = {place:.6g}, lam = {float(column.points[0]):.6g}"),
         )

@@ -38,7 +38,7 @@ def bracketed_root(
         least = resolution[index] / np.abs(approx(b - a))
         going: Array = np.flatnonzero((least < 0.5) & (fa != 0) & (fb != 0) & ((a + b) / 2 != a) & ((a + b) / 2 != b))
         index, least = index[going], least[going]
-        a, b, c, fa, fb, fc = (item[going] for item in (a, b, c, fa, fb, fc))
+        a, b, c, fa, fb, fc = np.array([a, b, c, fa, fb, fc])[:, going]
         span, rise = approx((a - b) / (c - b)), approx((fa - fb) / (fc - fb))
         fraction = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         fraction = np.where((rise**2 < span) & ((1 - rise) ** 2 < 1 - span), fraction, half)

@@ -1,9 +1,12 @@
 """The lines of constant x or λ on which a state jumps or has a kink."""
 
+from functools import partial
+
 import numpy as np
 import sympy
 
 from ..arithmetic import DOUBLE, Arithmetic, Array, approx
+from ..errors import ConvergenceError
 from ..formulas import x
 from ..spectral.adaptive import singular_points
 from .axis import spread_over, switch_zeros
@@ -44,11 +47,11 @@ class Breaks:
             (lo, hi), seeds = (survey.lam.samples[visible.clip(0, len(survey.lam.samples) - 1)], survey.lam_seeds)
         rows = survey.x.samples[spread_over(survey.values.max(axis=1), survey.x.samples, 7)]
 
-        def lines(points: Array) -> Array:
+        def lines(offset: float, points: Array) -> Array:
             if variable == x:
-                values = survey.outline(points.ravel(), survey.columns, signed=True)
+                values = survey.outline(points.ravel(), survey.columns + offset * np.ptp(survey.columns), signed=True)
             else:
-                values = survey.outline(rows, points.ravel(), signed=True).T
+                values = survey.outline(rows + offset * np.ptp(rows), points.ravel(), signed=True).T
             return np.nan_to_num(values).reshape(*points.shape, -1)
 
         def complaint(place: float) -> str:
@@ -56,4 +59,11 @@ class Breaks:
 
         # Shifted, so that a jump at a centre lies inside a panel.
         inner = seeds[:, 0] + 0.0137 * seeds[:, 1]
-        return singular_points(lines, np.unique([lo, hi, *inner[(lo < inner) & (inner < hi)]]), complaint)
+        edges = np.unique([lo, hi, *inner[(lo < inner) & (inner < hi)]])
+        found = singular_points(partial(lines, 0), edges, complaint)
+        if len(found):
+            # A break that moves when the lines are moved a little lies on a curve.
+            moved = np.abs(singular_points(partial(lines, -1e-3), edges, complaint)[:, None] - found).min(axis=1)
+            if ((moved > 1e-6 * (hi - lo)) & (moved < 1e-2 * (hi - lo))).sum() > 1:
+                raise ConvergenceError(complaint(found[0]))
+        return found
