@@ -1,6 +1,7 @@
 """The progress bar."""
 
 import sys
+import threading
 import time
 from typing import Any
 
@@ -14,9 +15,22 @@ class Progress:
         self._total, self._what, self._wanted = total, what, wanted
         self._done, self._start = 0, time.monotonic()
         self._bar: Any = None
+        self._lock, self._closed = threading.Lock(), threading.Event()
         self.advance(0)
+        if wanted is not False and _on_terminal():
+            threading.Thread(target=self._tick, name="ghdspec-progress", daemon=True).start()
+
+    def _tick(self) -> None:
+        """Shows the bar, and keeps its clock running, during one long block."""
+        while not self._closed.wait(0.5):
+            self.advance(0)
 
     def advance(self, points: int) -> None:
+        with self._lock:
+            if not self._closed.is_set():
+                self._show(points)
+
+    def _show(self, points: int) -> None:
         self._done += points
         if self._bar is not None:
             self._bar.update(points)
@@ -39,8 +53,10 @@ class Progress:
         return time.monotonic() - self._start > _QUIET_SECONDS and self._done < self._total and _on_terminal()
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        with self._lock:
+            self._closed.set()
+            if self._bar is not None:
+                self._bar.close()
 
 
 def _on_terminal() -> bool:
