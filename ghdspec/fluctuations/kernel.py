@@ -207,5 +207,5 @@ def initial_jumps(state: State, arithmetic: Arithmetic) -> list[Array]:
             "peaks cannot be listed. The regular part and the jumps can, and response includes all these peaks."
         )
     with arithmetic.context():
-        regions = lay_out(state._pieces, state._domains, 1e-16, arithmetic)[0]
+        regions = lay_out(state._pieces, state._domains, 1e-16, arithmetic)
     return list(hard_edges(regions))

@@ -86,7 +86,8 @@ class Request:
             if tails := [found for weight in weights if (found := weighted_range(weight, first, self.settings.tol))]:
                 ends = np.append(tails, rapidity)
                 planner = Planner(stages, self.settings.tol, 2 * t, x, (ends.min(), ends.max()))
-            routes = [(planner.panels, np.arange(len(next(iter(flat.values())))))]
+            place = flat.get("x", flat.get("x0", flat["t"]))
+            routes = planner.routes(flat["t"], place, smooth=False, local=False)
             return converge(stages, task, routes, self.settings, **flat).values.reshape(shape)
 
     def observe(self, observable: Observable, points: dict[str, Array], axes: tuple[int, ...] = ()) -> Array:

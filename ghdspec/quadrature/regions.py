@@ -40,17 +40,15 @@ class Region:
     def source(self) -> Source:
         return self.domain.source
 
+    def add_edge(self, place: Array) -> None:
+        """A soft one, across which the state is continuous."""
+        index = int(np.searchsorted(self.edges, place))
+        self.edges, self.hard = np.insert(self.edges, index, place), [*self.hard[:index], False, *self.hard[index:]]
 
-def lay_out(
-    pieces: tuple[Piece, ...], domains: list[Domain], threshold: float, arithmetic: Arithmetic
-) -> tuple[list[Region], Array]:
-    """The regions from left to right, and the edge near the densest gas from which K and Ñ are counted."""
+
+def lay_out(pieces: tuple[Piece, ...], domains: list[Domain], threshold: float, arithmetic: Arithmetic) -> list[Region]:
+    """The regions from left to right."""
     regions: list[Region] = []
-    main = max(
-        domains,
-        key=lambda domain: (not domain.empty and not domain.source.uniform, 0 if domain.empty else domain.rho_peak),
-    )
-    anchor = None
     for piece, domain in zip(pieces, domains, strict=True):
         lo, hi = arithmetic.constant(piece.lo), arithmetic.constant(piece.hi)
         if domain.empty or domain.source.uniform:
@@ -64,10 +62,6 @@ def lay_out(
         ]
         edges = np.concatenate([ends[:1], domain.breaks.between(x, first, last, arithmetic), ends[1:]])
         hard = [ends[0] == lo] + [True] * (len(edges) - 2)
-        if domain is main:
-            anchor, edges, hard = _with_anchor(
-                survey.middle, 1e-2 * min(survey.length, last - first), edges, hard, arithmetic
-            )
         beyond = [
             None if not domain.open and survey.is_empty_beyond(side) else np.array([ends[side]]) for side in (0, 1)
         ]
@@ -79,8 +73,8 @@ def lay_out(
     if len(regions) == 1:
         regions.append(Region(regions[0].domain, arithmetic.zeros(2), [False], regions[0].position))
         regions[0].edges = arithmetic.zeros(2)
-    regions[0].edges[0], regions[-1].edges[1], regions[0].hard = (regions[0].edges[1], regions[-1].edges[0], [False])
-    return regions, regions[0].edges[0] if anchor is None else anchor
+    regions[0].edges[0], regions[-1].edges[1], regions[0].hard = regions[0].edges[1], regions[-1].edges[0], [False]
+    return regions
 
 
 def hard_edges(regions: list[Region]) -> Array:
@@ -88,14 +82,16 @@ def hard_edges(regions: list[Region]) -> Array:
     return np.concatenate([region.edges[:-1][region.hard] for region in regions])
 
 
-def _with_anchor(
-    middle: float, near: float, edges: Array, hard: list[bool], arithmetic: Arithmetic
-) -> tuple[Array, Array, list[bool]]:
-    distance = np.abs(approx(edges) - middle)
-    if distance.min() <= near or not edges[0] < middle < edges[-1]:
-        return edges[distance.argmin()], edges, hard
-    index, anchor = int(np.searchsorted(approx(edges), middle)), arithmetic.array(middle)[()]
-    return anchor, np.insert(edges, index, anchor), [*hard[:index], False, *hard[index:]]
+def edge_near(regions: list[Region], place: float, arithmetic: Arithmetic) -> Array:
+    """The nearest edge. Inside a varying region that has none close by, one is added."""
+    for region in regions:
+        lo, hi = approx(region.edges[[0, -1]])
+        if region.varies and lo < place < hi:
+            if np.abs(approx(region.edges) - place).min() > 1e-2 * min(region.domain.survey.length, hi - lo):
+                region.add_edge(arithmetic.array(place)[()])
+            break
+    edges = np.concatenate([region.edges for region in regions])
+    return edges[np.abs(approx(edges) - place).argmin()]
 
 
 def spatial_tolerance(region: Region, accuracy: float, peaks: list[float], short: float = 1e-5) -> Tolerance:
@@ -156,9 +152,7 @@ def _add_cusps(region: Region) -> None:
     for panel in np.flatnonzero(deepest):
         cusp = region.panels.hi[panel] if padded[panel + 2] < 1.4 * width[panel] else lo[panel]
         if np.abs(approx(region.edges - cusp)).min() > 8 * width[panel]:
-            index = int(np.searchsorted(region.edges, cusp))
-            region.edges = np.insert(region.edges, index, cusp)
-            region.hard = [*region.hard[:index], False, *region.hard[index:]]
+            region.add_edge(cusp)
 
 
 def _seeded(edges: Array, seeds: Array, arithmetic: Arithmetic) -> Array:

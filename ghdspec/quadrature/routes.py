@@ -31,7 +31,7 @@ class Planner:
     """Routes for points whose times and positions lie within those given."""
 
     def __init__(self, stages: Stages, tol: float, t: Array, x: Array, cover: Interval | None = None) -> None:
-        self.stages, self.level = (stages, max(4, math.ceil(-math.log10(tol) - 1e-9)))
+        self.stages, self.tol, self.level = stages, tol, max(4, math.ceil(-math.log10(tol) - 1e-9))
         windows = self._windows(approx(t), approx(x))
         cover = cover and _rounded_out(*cover)
         rungs = tuple(
@@ -55,6 +55,26 @@ class Planner:
         margins = [(reach + 1e-3 * np.ptp(x)) * factor + 1e-9 * np.abs(x).max() for factor in (1, 1.5, 3, 8, 24)]
         return [_rounded_out(x.min() - margin, x.max() + margin) for margin in margins]
 
+    def _anchors(self, t: Array, x: Array) -> Array:
+        """For each point, a wall or feature from which to count labels, or NaN where the usual one will do.
+
+        Far from the anchor, labels are large, and their rounding can exceed what the gas has moved or its width.
+        """
+        stage, anchors = self.stages.unbuilt(self.panels.ladders[0][0]), np.full(len(x), np.nan)
+        features = {domain.lo: 0.0 for domain in stage.domains[1:]}
+        for domain in stage.filled:
+            if not domain.source.uniform:
+                rough = any(formula.switches or formula.opaque for formula in domain.source.formulas)
+                seeds = domain.survey.x_seeds
+                for centre in domain.survey.x.centres:
+                    features.setdefault(centre, 0.0 if rough else seeds[seeds[:, 0] == centre, 1].min(initial=np.inf))
+        if len(features) < 2:
+            return anchors
+        x, (places, widths) = approx(x), np.array(sorted(features.items())).T
+        nearest, distance = np.searchsorted((places[1:] + places[:-1]) / 2, x), np.abs(x - stage.anchor)
+        blurred = 100 * stage.arithmetic.eps * distance > self.tol * (stage.reach(t) + widths[nearest])
+        return np.where(blurred & (t != 0) & (np.abs(x - places[nearest]) < distance / 30), places[nearest], anchors)
+
     def routes(self, t: Array, x: Array, smooth: bool, local: bool) -> list[tuple[Route, Array]]:
         """Routes and their points. Uniform grids serve `smooth` integrals over λ, and formulas a `local` quantity."""
         kind = np.full(len(t), -1, dtype=np.int16)
@@ -63,7 +83,14 @@ class Planner:
             kind = self._refinements(t, x)
         if initial.any():
             kind[initial] = -2 - self.stages.get(self.panels.ladders[0][0], tabulated=False).piece_of(x[initial])
-        return [(self._route(int(value)), np.flatnonzero(kind == value)) for value in np.unique(kind)]
+        anchors = self._anchors(t, x)
+        usual, routes = np.isnan(anchors), []
+        for value in np.unique(kind[usual]):
+            routes.append((self._route(int(value)), np.flatnonzero(usual & (kind == value))))
+        for anchor in np.unique(anchors[~usual]):
+            ladder = tuple(replace(rung, anchor=float(anchor)) for rung in self.panels.ladders[0])
+            routes.append((Route((ladder,)), np.flatnonzero(anchors == anchor)))
+        return routes
 
     def _route(self, kind: int) -> Route:
         if kind < 0:

@@ -19,7 +19,7 @@ from ..states.state import State
 from .bandwidth import node_counts
 from .evolution import Evolution, Evolved
 from .inverted import finest_cells
-from .regions import Region, lay_out, solve_region
+from .regions import Region, edge_near, lay_out, solve_region
 from .tabulation import tabulate, tabulate_columns
 
 Interval = tuple[float, float]
@@ -39,6 +39,8 @@ class Rung:
     """Rapidities that the grid must include although the state is empty there."""
     refinement: float | None = None
     """For a uniform grid, its number of nodes relative to what t = 0 needs. None asks for panels."""
+    anchor: float | None = None
+    """Where the labels are zero, if not in the usual place."""
     steps: int = 0
     """For a uniform grid, the levels since the first rung. Nodes grow at least in proportion to the level."""
 
@@ -83,7 +85,18 @@ class Stage:
 
     @cached_property
     def layout(self) -> tuple[list[Region], Array]:
-        return lay_out(self.pieces, self.domains, self.threshold, self.arithmetic)
+        """The regions, and the edge from which K and Ñ are counted."""
+        regions = lay_out(self.pieces, self.domains, self.threshold, self.arithmetic)
+        return regions, edge_near(regions, self.anchor, self.arithmetic)
+
+    @property
+    def anchor(self) -> float:
+        """By default the middle of the densest cloud or, without one, the first wall."""
+        if self.rung.anchor is not None:
+            return self.rung.anchor
+        if clouds := [domain for domain in self.filled if not domain.source.uniform]:
+            return max(clouds, key=lambda domain: domain.rho_peak).survey.middle
+        return self.domains[1].lo if len(self.domains) > 1 else 0.0
 
     @cached_property
     def evolution(self) -> Evolution:

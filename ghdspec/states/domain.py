@@ -1,5 +1,7 @@
 """One source on one interval of x, with estimates of its size from coarse solutions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arithmetic import DOUBLE, Array
@@ -8,12 +10,12 @@ from ..formulas import lam
 from ..models import Dispersion
 from .axis import spread_over
 from .breaks import Breaks
-from .gibbs import GroundState
+from .gibbs import Gibbs
 from .medium import Envelope, Medium, panel_medium
 from .sources import LocalState, Source
 from .survey import Survey
 
-_COARSE_ACCURACY, _COARSE_ORDER = 1e-3, 8
+_COARSE_ACCURACY, _COARSE_ORDER = 1e-4, 8
 
 
 class Domain:
@@ -64,7 +66,7 @@ class Domain:
         return Survey(self.source, self.gas, min(left, beyond), max(right, beyond))
 
     def _check_truly_empty(self) -> None:
-        known = not any(f.opaque for f in self.source.formulas) and isinstance(self.source, GroundState)
+        known = not any(f.opaque for f in self.source.formulas) and isinstance(self.source, Gibbs)
         elsewhere = np.isfinite(self.lo) or np.isfinite(self.hi)  # a partition may leave out a whole cloud
         if not known and not elsewhere and not any(f.knots for f in self.source.formulas):
             raise InputError(
@@ -134,17 +136,31 @@ class Domain:
     def _settle_widely(self, gas: Dispersion, y: Array) -> LocalState:
         """Repulsion widens a Gibbs state beyond its outline, so the range in λ grows until it holds the solution."""
         envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, None)
-        for _ in range(8):
-            cover = envelope.ranges.min(), envelope.ranges.max()
-            breaks = self.breaks.between(lam, *cover, DOUBLE)
-            medium = panel_medium(gas, envelope, _COARSE_ORDER, _COARSE_ACCURACY, breaks)
+        for _ in range(16):
+            used, cover = envelope.ranges, (envelope.ranges.min(), envelope.ranges.max())
+            if isinstance(self.source, Gibbs) and gas.count == 1:  # it may fill the range, whatever the outline says
+                envelope = replace(envelope, importance=envelope.at_least(min(1, envelope.importance.max())))
+            medium = panel_medium(
+                gas, envelope, _COARSE_ORDER, _COARSE_ACCURACY, self.breaks.between(lam, *cover, DOUBLE)
+            )
             local = self.source.settle(medium, y)
-            self.rho_peak = 2 * np.pi * float(local.rho(local.mesh).max()) or self.rho_peak
+            rho = local.rho(local.mesh)
+            self.rho_peak = 2 * np.pi * float(rho.max()) or self.rho_peak
             if (pressure := self.source.shift_moments(local)) is None:
                 return local
-            self._coarse, used = (medium, pressure), envelope.ranges
-            envelope = combined_envelope([self], gas, 1e-2 * _COARSE_ACCURACY, cover if gas.count > 1 else None)
-            if (np.abs(envelope.ranges - used.mean(axis=1)[:, None]) <= 0.56 * np.diff(used)).all():
+            self._coarse = medium, pressure
+            cut_off = [
+                end != limit and rho[local.mesh.nodes == node].max() > 0.01 * rho.max()
+                for end, limit, node in zip(cover, gas.limits, np.sort(local.mesh.nodes, None)[[0, -1]], strict=True)
+            ]
+            wider = tuple(cover + np.array([-0.2, 0.2]) * np.ptp(cover) * cut_off)
+            envelope = combined_envelope(
+                [self], gas, 1e-2 * _COARSE_ACCURACY, wider if any(cut_off) or gas.count > 1 else None
+            )
+            if (
+                not any(cut_off)
+                and (np.abs(envelope.ranges - used.mean(axis=1)[:, None]) <= 0.56 * np.diff(used)).all()
+            ):
                 return local
         raise ConvergenceError(f"{self.source.what} keeps growing in rapidity. It may not exist; lower mu.")
 

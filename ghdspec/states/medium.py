@@ -40,6 +40,11 @@ class Envelope:
         overlap = np.minimum(hi[:, None], self.samples[1:]) - np.maximum(lo[:, None], self.samples[:-1])
         return (np.maximum(overlap, 0) * self.importance[species]).sum(axis=1)
 
+    def at_least(self, floor: float) -> Array:
+        """The importance, raised to `floor` within the ranges."""
+        inside = (self.ranges[:, :1] < self.samples[1:]) & (self.samples[:-1] < self.ranges[:, 1:])
+        return np.maximum(self.importance, floor * inside)
+
     def at(self, species: Array, rapidity: Array) -> Array:
         return self.importance[species, np.searchsorted(self.samples[1:-1], rapidity)]
 
