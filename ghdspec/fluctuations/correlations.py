@@ -186,7 +186,8 @@ class _Pairs:
                 errors.append(basis.tail(stepped.sum(axis=2).T).max() / (size * mass))
             # A short stretch matters less, and halving does not reduce noise.
             error = max(errors) * min(1, 100 * float(stretch.stop - stretch.start) / self.widest)
-            if error > 30 * stage.accuracy and not (before / 1.5 < error < 3000 * stage.accuracy):
+            allowed = 30 * max(stage.accuracy, self.arithmetic.eps * abs(float(x0[0])) / self.widest)
+            if error > allowed and not (before / 1.5 < error < 100 * allowed):
                 if (spent := spent + 1) > _MOST_STRETCHES + 8 * len(self.stretches):
                     raise ConvergenceError(
                         f"The correlation's integral over x0 is unresolved near {float(x0[0]):.6g}. Loosen tol."

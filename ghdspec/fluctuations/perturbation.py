@@ -69,7 +69,9 @@ class _Perturbed(Source):
         return self.base.outline(gas, species, y, rapidity, shift) + gas.arithmetic.array(self.unit) * delta
 
     def signed_outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array) -> Array:
-        return self.base.outline(gas, species, y, rapidity) + self.unit * self.delta.outline(gas, species, y, rapidity)
+        return self.base.signed_outline(gas, species, y, rapidity) + self.unit * self.delta.outline(
+            gas, species, y, rapidity
+        )
 
     def fields(
         self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]

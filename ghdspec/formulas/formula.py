@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from inspect import signature
 from itertools import combinations
 from typing import Any
 
@@ -21,6 +22,14 @@ _ALIASES = {"λ": "lam", "lambda": "lam", "lamda": "lam", "ν": "nu"}
 _STAIRCASES = (sympy.floor, sympy.ceiling, sympy.Mod, sympy.frac, sympy.atan2)
 
 
+def _described(value: Any) -> str:
+    return (
+        "an array (for data on a grid, use from_samples)"
+        if isinstance(value, np.ndarray) and value.ndim
+        else f"{value!r:.60}"
+    )
+
+
 def as_expression(
     value: Any, variables: Iterable[sympy.Symbol], what: str, parameters: Iterable[sympy.Symbol] = ()
 ) -> sympy.Expr:
@@ -31,7 +40,7 @@ def as_expression(
     if (number := exact_number(value)) is not None:
         return number
     if not isinstance(value, sympy.Expr) or value.is_Matrix:
-        raise InputError(f"{what} must be a finite real number, a string or a SymPy expression, not {value!r:.60}.")
+        raise InputError(f"{what} must be a finite real number or a formula, not {_described(value)}.")
     replacements = {number: exact_number(number) for number in value.atoms(sympy.Float)}
     for symbol in value.free_symbols | value.atoms(AppliedUndef):
         name = _ALIASES.get(str(symbol), str(symbol))
@@ -52,6 +61,15 @@ def as_constant(value: Any, what: str) -> sympy.Expr:
     return number
 
 
+def _check_argument_order(function: Callable[..., Any], variables: Sequence[sympy.Symbol], what: str) -> None:
+    try:
+        names = [_ALIASES.get(name, name) for name in signature(function).parameters]
+    except (TypeError, ValueError):  # not every callable has a signature
+        return
+    if names == ["lam", "x"] and len(variables) == 2:
+        raise InputError(f"{what} is called with (x, lam), but its arguments are named (lam, x). Swap them.")
+
+
 class Interpolant:
     """A vectorised callable that is smooth between its `knots`: increasing arrays, by the variable's name."""
 
@@ -67,6 +85,7 @@ class Formula:
         self.expression: Any = None
         if callable(value) and not isinstance(value, sympy.Basic):
             self.function = value
+            _check_argument_order(value, variables, what)
         else:
             self.expression = as_expression(value, (*variables, j), what)
         self.knots: dict[str, Array] = value.knots if isinstance(value, Interpolant) else {}

@@ -17,10 +17,15 @@ from .stage import Stage
 AnySnapshot = TypeVar("AnySnapshot", bound=Snapshot)
 
 
+_NAMES = {"density": "number", "number": "number", "momentum": "momentum", "energy": "energy"}
+
+
 class Charge:
-    """A formula in `lam`. It is `smooth` if every grid that resolves the model resolves it too."""
+    """A formula in `lam`, or a name. It is `smooth` if every grid that resolves the model resolves it too."""
 
     def __init__(self, model: Model, h: Any, what: str = "h") -> None:
+        if isinstance(h, str) and h in _NAMES:
+            h = getattr(model, _NAMES[h])
         self.formula, self.what = SpeciesFormula(h, (lam,), what, model.species), what
         gas = model._numerical()
         entries = [model.energy, model.number] + [model.momentum] * (not gas.periodic)
@@ -65,9 +70,14 @@ class Charge:
         )
 
 
-def weighted_range(charges: tuple[Charge, ...], stage: Stage, tol: float) -> tuple[float, float] | None:
-    """The rapidities that matter to ∫ |h g …| ρ dλ, if the charges give weight to tails beyond the stage's grid."""
-    if not any(formula.depends_on(lam) for charge in charges for formula in charge.formula.formulas):
+def weighted_range(
+    charges: tuple[Charge, ...], stage: Stage, tol: float, moving: bool = False
+) -> tuple[float, float] | None:
+    """The rapidities that matter to ∫ |h g …| ρ dλ, if the charges give weight to tails beyond the stage's grid.
+
+    For a current, the weight is `moving` and includes the velocity.
+    """
+    if not moving and not any(formula.depends_on(lam) for charge in charges for formula in charge.formula.formulas):
         return None
     lo, hi, needed = stage.envelope.ranges.min(), stage.envelope.ranges.max(), []
     for domain in stage.filled:
@@ -75,6 +85,8 @@ def weighted_range(charges: tuple[Charge, ...], stage: Stage, tol: float) -> tup
         samples = np.unique(np.clip(np.append(domain.survey.lam.samples, outer), *domain.gas.limits))
         size = domain.size(0, samples)
         weight = np.prod([np.abs(charge.formula(DOUBLE, 0, samples, checked=False)) for charge in charges], axis=0)
+        if moving:
+            weight = weight * np.abs(stage.gas.e(0, samples, False) / stage.gas.p(0, samples, False))
         mass = np.where(size > 0, np.nan_to_num(weight, nan=0, posinf=np.inf) * size, 0) * np.gradient(samples)
         if not mass[(samples < lo) | (samples > hi)].sum() > 3 * tol * mass.sum() and np.isfinite(mass.sum()):
             continue

@@ -51,6 +51,7 @@ class Observable:
     cover: tuple[float, float] | None = None
     charges: tuple[Charge, ...] = ()
     """Their product weighs the integral over λ."""
+    current = False
     method = "auto"
     recall: Recall | None = None
 
@@ -82,7 +83,7 @@ def observe(state: State, observable: Observable, t: Array, x: Array, settings: 
         planner, tails = Planner(stages, settings.tol, t, places, observable.cover), None
         if observable.charges:
             stage = stages.unbuilt(planner.panels.ladders[0][0])
-            tails = weighted_range(observable.charges, stage, settings.tol)
+            tails = weighted_range(observable.charges, stage, settings.tol, observable.current)
             planner = Planner(stages, settings.tol, t, x, tails) if tails else planner
         routes = planner.routes(t, x, observable.smooth and not tails, observable.local)
         return converge(stages, observable, routes, settings, t=t, x=x)

@@ -88,12 +88,12 @@ class Place:
     """Points at a coordinate s of their cells, and a distance beyond that over which the state is uniform."""
 
     def __init__(self, table: Table, cell: Array, rows: Rows, target: Array, by_position: bool = False) -> None:
-        self.table, self.cell, self._rows = table, cell, rows
+        self.table, self.cell, self._rows, self._reference = table, cell, rows, table.reference[cell]
         self._inner = inner = np.flatnonzero(~table.cells.linear[cell])
         self._curved = _Curved(cell[inner], rows.subset(inner), table.arithmetic)
         self._fields: dict[int, tuple[Array, Array]] = {}
         self._half = half = self._curved.rows(table.cells.half, cell[inner])
-        self._beyond = target - rows(table.cells.y if by_position else table.label.start, cell)
+        self._beyond = target - rows(table.cells.y if by_position else table.label.start, self._reference)
         scaled = np.where(half > 0, self._beyond[inner] / half, half * 0)
         if by_position:
             self._s = _clipped(scaled - 1, table.arithmetic)
@@ -119,7 +119,7 @@ class Place:
 
     def integral(self, field: Field) -> Array:
         inner, density = self._evaluated(field)
-        values = self._rows(field.start, self.cell) + density * self._beyond
+        values = self._rows(field.start, self._reference) + density * self._beyond
         values[self._inner] += self._half * inner
         return values
 
@@ -129,7 +129,7 @@ class Place:
 
     @property
     def position(self) -> Array:
-        values = self._rows(self.table.cells.y, self.cell) + self._beyond
+        values = self._rows(self.table.cells.y, self._reference) + self._beyond
         values[self._inner] += self._half * (self._s + 1)
         return values
 

@@ -62,7 +62,7 @@ class Stage:
         if count > self.gas.count:
             raise ConvergenceError(
                 f"This state needs more than {self.gas.count} strings, because their weight falls only like "
-                "exp(beta * mu * length). Use a stronger field or a looser tol, or fix the cut-off with strings=."
+                "exp(beta * mu * length). Fix the cut-off with strings=, or make mu more negative."
             )
         return count
 
@@ -135,8 +135,9 @@ class Stage:
         length = min((domain.drift for domain in self.filled), default=1.0) * np.abs(approx(t))
         width = min((domain.slope * domain.survey.length for domain in self.filled), default=np.inf)
         length = np.where(length == 0, min(width, 1.0), np.minimum(length, width / 4 if pointwise else np.inf))
-        if np.isfinite(width):  # the table's own rounding
-            length = np.maximum(length, 10 * self.arithmetic.eps / self.accuracy * width)
+        clouds = [domain.slope * domain.survey.length for domain in self.filled if not domain.source.uniform]
+        if np.isfinite(min(clouds, default=np.inf)):  # the table's own rounding
+            length = np.maximum(length, 10 * self.arithmetic.eps / self.accuracy * min(clouds))
         return self.evolution.solve(t, x, length, method, start)
 
     def piece_of(self, x: Array) -> Array:

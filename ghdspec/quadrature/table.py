@@ -64,6 +64,8 @@ class Table:
         self._from_anchor = (
             np.arange(len(before)) - (self.first[:-1] + np.add.reduceat(before, self.first[:-1]))[self.strip]
         )
+        self.reference = np.arange(len(before)) + (cells.linear & (self._from_anchor < 0))
+        """The cell from whose left side each is measured: a wide uniform one from its end nearer the anchor."""
         self.label, self.height, *self.extra = (self.field(cells.values[:, :, k]) for k in range(cells.values.shape[2]))
 
     def field(self, values: Array) -> Field:

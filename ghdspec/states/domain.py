@@ -99,6 +99,8 @@ class Domain:
         """An upper estimate of ρ over all x, relative to its peak."""
         shift = np.maximum(self._shifts(species, rapidity), 0).max(axis=0)
         values = self.source.outline(self.gas, species, self.survey.rows[:, None], rapidity, shift)
+        if self.source.fixed_by_levels:  # a Fermi sea is full however shallow it is
+            return np.where((values > 0).any(axis=0), self.gas.p(species, rapidity, checked=False) / self.slope, 0)
         return np.nan_to_num(values, nan=0, posinf=0).max(axis=0) / self.survey.peak
 
     def _tame(self, rapidity: Array) -> Array:
@@ -112,7 +114,8 @@ class Domain:
         survey, profile = self.survey, self.survey.profile
         gas = self.gas.first(min(self.species_needed(_COARSE_ACCURACY), 8)) if self.unending else self.gas
         others = spread_over(survey.values.max(axis=1), survey.x.samples, 3)
-        y = survey.x.samples[[0] if self.source.uniform else [profile.argmax(), 0, -1, *others]]
+        ends = np.searchsorted(survey.x.samples, survey.extent(1e-16, DOUBLE)).clip(0, len(profile) - 1)
+        y = survey.x.samples[[0] if self.source.uniform else [profile.argmax(), *ends, *others]]
         peak = survey.lam.samples[survey.values.max(axis=0).argmax(), None]
         self.slope = float(np.nan_to_num(gas.p(0, peak, checked=False)[0])) or 1.0
         self.width = float(profile.max() / survey.peak)

@@ -66,6 +66,9 @@ class Gibbs(Source):
         energy = self.driving(gas, species, y, rapidity, checked=False) - shift
         return times(gas.p(species, rapidity, checked=False), self._bare_size(gas, species, energy))
 
+    def signed_outline(self, gas: Dispersion, species: Array, y: Array, rapidity: Array) -> Array:
+        return np.arcsinh(self.driving(gas, species, y, rapidity, checked=False))
+
     def given(self, gas: Dispersion, species: Array, y: Array, rapidity: Array, smooth: Sequence[Array]) -> list[Array]:
         energy = self._energy(gas, species, y, rapidity, smooth)
         n = gas.law("occupation", species, energy)

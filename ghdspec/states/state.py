@@ -1,6 +1,7 @@
 """The public constructors of states."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,7 +120,7 @@ def from_rho(model: Model, rho: Any, *, x_range: Any = None, lam_range: Any = No
 
 def from_occupation(model: Model, n: Any, *, x_range: Any = None, lam_range: Any = None) -> State:
     """The state with the occupation ρ/ρ_s = `n`, a formula in `x` and `lam`. The rest is as in `from_rho`."""
-    formula = phase_space_formula(model, n, "The occupation n")
+    formula = phase_space_formula(model, n, "n")
     return _whole_line(model, "from_occupation", {"n": formula}, Occupation(formula, search_ranges(x_range, lam_range)))
 
 
@@ -159,6 +160,12 @@ def partition(left: State, right: State, at: Any = 0) -> State:
         raise InputError(
             f"The two sides of a partition have different models, {left.model!r} and {right.model!r}. "
             "Build both from the same model."
+        )
+    if left._pieces[-1].lo >= at or right._pieces[0].hi <= at:
+        warnings.warn(
+            f"A wall of the inner partition is on the wrong side of at = {at}, so one of its states is left out. "
+            "A slab is partition(outside, partition(inside, outside, at=b), at=a) with a < b.",
+            stacklevel=2,
         )
     pieces = [Piece(p.source, p.lo, min(p.hi, at)) for p in left._pieces if p.lo < at]
     pieces += [Piece(p.source, max(p.lo, at), p.hi) for p in right._pieces if p.hi > at]

@@ -6,15 +6,18 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, Arithmetic, Array, approx
 from ..caching import cached_property
-from ..errors import InputError
+from ..errors import ConvergenceError, InputError
 from ..formulas import lam, x
 from ..formulas.landmarks import centres
 from ..models import Dispersion
 from .axis import NOISE, Axis, spread_over
 from .overflow import Undefined, finite_part
+from .patterns import comb_samples, is_ridge, periods, teeth
 from .sources import Source
 
 _SPECIES_SAMPLED = 6
+_RIDGE_TAIL = 1e-14
+_MOST_RIDGE_SAMPLES, _MOST_TEETH = 3000, 1000
 
 
 class Survey:
@@ -31,16 +34,83 @@ class Survey:
             self.x.samples, self.x.ladders = self.x.centres[:1], []
         source.validate(gas, self.x.samples, self.lam.samples[::3])
         self._scan()
+        self._periods, self._more_seeds = periods(source.formulas), [np.zeros((0, 2))] * 2
         self.settles = all(map(self._settles, (0, 1)))
-        if not self.settles or self.peak == 0:
+        if not self.settles:
             return
+        if not source.uniform and (self._periods or (hi - lo < np.inf and any(f.opaque for f in source.formulas))):
+            self._sample_comb()
+        if self.peak > 0:
+            self._sample_evenly()
+            self._check_decay()
+
+    def _supports(self, threshold: float) -> list[Array]:
+        """The intervals of x and of λ outside which the state varies by less than `threshold`."""
+        supports = []
         for axis, profile in [(self.x, self._deviation(None)), (self.lam, self.values.max(axis=0))]:
-            inside = np.flatnonzero(profile > 1e-7 * profile.max())
-            if len(inside) and len(axis.samples) > 1:
-                ends = axis.samples[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(profile) - 1)]]
-                axis.add(np.linspace(ends[0], ends[1], 48 if axis is self.x else 96))
+            inside = np.flatnonzero(profile >= threshold * profile.max())[[0, -1]]
+            supports.append(axis.samples[np.clip(inside + [-1, 1], 0, len(profile) - 1)])
+        return supports
+
+    def _sample_evenly(self) -> None:
+        """The graded samples lose a tilted ridge, so it is followed outwards on a grid as fine as its width."""
+        for axis, support, count in zip((self.x, self.lam), self._supports(1e-7), (48, 96), strict=True):
+            if len(axis.samples) > 1 and self._deviation(None).any() | (axis is self.lam):
+                axis.add(np.linspace(support[0], support[1], count))
         self._scan()
-        self._check_decay()
+        scales = [seeds[:, 1].min(initial=np.inf) for seeds in (self.x_seeds, self.lam_seeds)]
+        signal = np.minimum(*(np.abs(self.values - self.values[end] * np.isinf(self.hi - self.lo)) for end in (0, -1)))
+        signal *= signal > 30 * NOISE * self.peak
+        if not (
+            max(scales) < np.inf and is_ridge(signal, self.lam, scales[1]) and is_ridge(signal.T, self.x, scales[0])
+        ):
+            return
+        covered = np.zeros((2, 2))
+        while (
+            np.abs((supports := np.array(self._supports(_RIDGE_TAIL))) - covered.mean(axis=1)[:, None])
+            > np.diff(covered) / 2
+        ).any():
+            covered = supports + np.diff(supports) * [-0.2, 0.2]
+            counts = 1.3 * np.diff(covered)[:, 0] / scales
+            if counts.max() > _MOST_RIDGE_SAMPLES:
+                raise ConvergenceError(
+                    f"{self.source.what} is a tilted ridge in (x, lam), too thin for its length to be followed. "
+                    "If it is a freely expanded cloud, start from the earlier time at which it was upright."
+                )
+            for axis, (lo, hi), count in zip((self.x, self.lam), covered, counts, strict=True):
+                axis.add(np.linspace(lo, hi, int(count) + 2))
+            self._scan()
+        for index, ((lo, hi), scale) in enumerate(zip(supports, scales, strict=True)):
+            places = np.arange(lo, hi, 3 * scale)
+            self._more_seeds[index] = np.append(
+                self._more_seeds[index], np.stack([places, places * 0 + scale], axis=1), axis=0
+            )
+        self._forget()
+
+    def _sample_comb(self) -> None:
+        """Finds every tooth, by a fine scan of a range of x that grows until it holds them all."""
+        period, found = max(self._periods, default=0), np.zeros((0, 2))
+        if self.hi - self.lo < np.inf:
+            lo, hi = self.lo, self.hi
+        else:
+            lo, hi = np.clip(self.x.centres[[0, -1]] + [-2 * period, 2 * period], self.lo, self.hi)
+        while True:
+            samples = comb_samples(lo, hi, min(self._periods, default=np.inf))
+            lines = self.lam.samples[spread_over(self.values.max(axis=0) + 1e-300, self.lam.samples, 2)]
+            found = teeth(samples, self.outline(samples, np.append(lines, self.lam.centres[:3])))
+            if len(found) > _MOST_TEETH:
+                raise ConvergenceError(
+                    f"{self.source.what} oscillates more than {_MOST_TEETH // 2} times within reach of the points. "
+                    "Ask for earlier times or a smaller range of x."
+                )
+            self.x.add(found[:, 0])
+            self._scan()
+            first, last = self._supports(_RIDGE_TAIL)[0] if self.peak > 0 and self._deviation(None).any() else (lo, hi)
+            wider = np.clip([min(lo, first - period), max(hi, last + period)], self.lo, self.hi)
+            if np.ptp(wider) <= 1.01 * (hi - lo):
+                break
+            lo, hi = np.clip(wider, 3 * lo - 2 * hi, 3 * hi - 2 * lo)
+        self._more_seeds[0] = found
 
     def outline(self, y: Array, rapidity: Array, arithmetic: Arithmetic = DOUBLE, signed: bool = False) -> Array:
         """The outline on y × rapidity, summed over the species."""
@@ -61,7 +131,11 @@ class Survey:
                 "It must be 0 or more; Max(0, ...) clips it."
             )
         self.values = values
-        self.__dict__.pop("length", None)
+        self._forget()
+
+    def _forget(self) -> None:
+        for name in ("length", "x_seeds", "lam_seeds"):
+            self.__dict__.pop(name, None)
 
     def _place(self, row: int, column: int) -> dict[Any, float]:
         """A sample, without the tiny offset that keeps it away from a centre."""
@@ -95,7 +169,17 @@ class Survey:
 
     def _settles(self, side: int) -> bool:
         """Whether the state is uniform far out. A background that is approached as a power does not count."""
-        if self.source.uniform or np.isfinite((self.lo, self.hi)[side]) or self.peak == 0:
+        if self.source.uniform or np.isfinite((self.lo, self.hi)[side]):
+            return True
+        if self._periods:  # the samples far out may all have fallen between the teeth of a comb
+            period = max(self._periods)
+            far = (2 * side - 1) * 2.0**28 * period + comb_samples(0, period, min(self._periods))
+            lines = np.nan_to_num(
+                self.outline(far, np.append(self.lam.samples[self.values.max(axis=0).argmax()], self.lam.centres[:3]))
+            )
+            if np.ptp(lines, axis=0).max() > NOISE * self.peak:
+                return False
+        if self.peak == 0:
             return True
         outward = slice(None, None, 1 if side else -1)
         deviation, distance = self._deviation(side)[outward], np.abs(self.x.samples[outward])
@@ -155,11 +239,11 @@ class Survey:
 
     @cached_property
     def x_seeds(self) -> Array:
-        return self.x.seeds(self.values)
+        return np.concatenate([self.x.seeds(self.values), self._more_seeds[0]])
 
     @cached_property
     def lam_seeds(self) -> Array:
-        return self.lam.seeds(self.values.T)
+        return np.concatenate([self.lam.seeds(self.values.T), self._more_seeds[1]])
 
     def extent(self, threshold: float, arithmetic: Arithmetic) -> tuple[float, float]:
         """The interval outside which the state is uniform to within `threshold` of its peak."""
