@@ -35,6 +35,8 @@ CASES = {
     "Unknown key 'nmae'.*Did you mean 'name'": ("name", "nmae"),
     "Did you mean 'lieb-liniger'": ("liniger", "linger"),
     "Unknown key 'C'.*Did you mean 'c'": ("c = 1", "C = 1"),
+    "'step'.*Give points": (X, "x = { start = 0, stop = 1, step = 0.1 }"),
+    "'temperature'.*beta = 1/T": (RHO, "temperature = 1"),
     "lacks the key 'c'": ("c = 1", ""),
     "must be positive": ("c = 1", "c = -1"),
     "Did you mean 'occupation'": ("rho", "ocupation"),

@@ -193,3 +193,9 @@ def test_slow_sinh_gordon_particles_are_a_bose_gas():
         errors.append(ghd.solve(state, 1 / u, X, tol=1e-8).density() / float(u) - exact)
     assert np.abs(errors[1]).max() < 1e-4
     assert_matches(100 * errors[1], errors[0], 0.01)
+
+
+@pytest.mark.parametrize("c", [0, -1, np.inf])
+def test_an_unsupported_coupling_names_a_remedy(c):
+    with pytest.raises(ghd.InputError, match="repulsive.*Tonks-Girardeau.*1e6"):
+        ghd.LiebLiniger(c)

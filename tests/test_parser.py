@@ -40,7 +40,7 @@ MEANINGS = {
     "2^3^2 + 2^-1": R(1025, 2),
     "x/2/lam*nu - 1 - 2": x * nu / (2 * lam) - 3,
     "λ + lambda − ν × π · e ÷ 2": 2 * lam - nu * sp.pi * sp.E / 2,
-    "x² + λ¹⁰ + (x+1)⁻¹ + 10⁻³ + E^-x²": x**2 + lam**10 + 1 / (x + 1) + R(1, 1000) + sp.exp(-(x**2)),
+    "x² + λ¹⁰ + (x+1)⁻¹ + 10⁻³ + e^-x²": x**2 + lam**10 + 1 / (x + 1) + R(1, 1000) + sp.exp(-(x**2)),
     "√2*x + √(1 + λ²) + 1/√π": sp.sqrt(2) * x + sp.sqrt(1 + lam**2) + 1 / sp.sqrt(sp.pi),
     " x\n\t+\u00a01 ": x + 1,
     "ln(x) + log(8, 2) + arctan(x) + abs(x)": sp.log(x) + 3 + sp.atan(x) + sp.Abs(x),
@@ -296,3 +296,17 @@ def test_every_function_agrees_with_mpmath(name):
         expr = read(f"{name}({variable})")
         assert mpmath.almosteq(value_at_point(expr), apply(name, mpmath.mpf(at)), 1e-14)
         assert read(to_text(expr)) == expr
+
+
+def test_a_capital_e_is_refused_but_eulers_number_round_trips():
+    with pytest.raises(InputError, match=r"e or exp\(1\).*model.energy"):
+        read("E")
+    for expression in (sp.E, sp.E * x + 1 / sp.E, x**sp.E):
+        assert read(to_text(expression)) == expression
+
+
+@pytest.mark.parametrize(("text", "hint"), [("p", "model.momentum"), ("I", "real")])
+def test_a_single_letter_is_not_taken_for_pi(text, hint):
+    with pytest.raises(InputError, match=hint) as caught:
+        read(text)
+    assert "did you mean" not in str(caught.value)

@@ -283,3 +283,10 @@ def test_saving_keeps_a_link_and_the_permissions(solution, path):
     solution.save(link)
     assert link.is_symlink() and stat.S_IMODE(path.stat().st_mode) == 0o640
     assert path.read_bytes().startswith(b"\x89HDF")
+
+
+@pytest.mark.parametrize("name", ["a.csv", "q.PNG"])
+def test_the_ending_of_another_format_is_refused(solution, tmp_path, name):
+    with pytest.raises(ghd.InputError, match="NetCDF.*ghdspec run.*plot"):
+        solution.save(tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -127,3 +127,20 @@ def test_a_gapped_state_never_gets_the_wrong_sign(mu):
 def test_a_gapped_state_without_a_field_needs_a_cut_off():
     with pytest.raises(ghd.ConvergenceError, match="strings="):
         ghd.solve(ghd.thermal(ghd.XXZ(2), 1, 0), 0, 0)
+
+
+@pytest.mark.parametrize("method", ["magnetisation", "spin_current"])
+def test_spin_observables_need_a_solution_of_the_same_chain(method):
+    observe = getattr(ghd.XXZ(0.5), method)
+    for other in (ghd.LiebLiniger(1), ghd.XXZ(0)):
+        with pytest.raises(ghd.InputError, match="is a solution of"):
+            observe(ghd.solve(ghd.vacuum(other), 0, 0))
+    empty = ghd.vacuum(ghd.XXZ("cos(pi/3)"))
+    with pytest.raises(ghd.InputError, match="solution is needed"):
+        observe(empty)
+    assert observe(ghd.solve(empty, 0, 0)) == {"magnetisation": 0.5, "spin_current": 0}[method]
+
+
+def test_a_rounded_anisotropy_points_to_the_exact_string():
+    with pytest.raises(ghd.InputError, match=r'pass the string "cos\(pi/4\)"'):
+        ghd.XXZ(0.7071)

@@ -119,7 +119,7 @@ def _length(axis: Any, name: str) -> int:
             raise InputError(f"{name} is an empty list. Give at least one number.")
         return len(axis) if isinstance(axis, list) else 1
     keys = ("start", "stop", "points")
-    check_keys(axis, f"the range of {name}", keys, keys)
+    check_keys(axis, f"the range of {name}", keys, keys, {"step": "Give points, which counts both ends, instead."})
     points = axis["points"]
     if type(points) not in (int, float) or not points >= 1 or points % 1 != 0:
         raise InputError(f"points must be a positive whole number, but for {name} it is {shown(points)}.")

@@ -56,7 +56,11 @@ def _parser() -> argparse.ArgumentParser:
         help="a .csv, .nc, .png or .pdf file (default: CSV on standard output)",
     )
     solving.add_argument("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
-    verifying = commands.add_parser("verify", help="check this installation against exact results")
+    verifying = commands.add_parser(
+        "verify",
+        help="check the paper's six claims",
+        description="Check the six claims of arXiv:2406.18322 numerically, for the Lieb-Liniger gas.",
+    )
     verifying.add_argument("--digits", type=int, metavar="N", help="work to N digits")
     verifying.add_argument("--json", action="store_true", help="print the report as JSON")
     return parser

@@ -26,13 +26,14 @@ _KINDS = {
 }
 STATE_KEYS = tuple(dict.fromkeys([*_KINDS, *(key for keys in _KINDS.values() for key in keys)]))
 _FROM_FORMULA = {"rho": from_rho, "occupation": from_occupation, "w": gge}
+_REMEDIES = dict.fromkeys(("temperature", "T"), "Give beta = 1/T instead; beta = inf is the ground state.")
 
 
 class StateTable:
     """A table whose keys are checked at once. Building the state takes longer, and comes last."""
 
     def __init__(self, table: Any, folder: str, name: str = "state") -> None:
-        check_keys(table, f"[{name}]", STATE_KEYS)
+        check_keys(table, f"[{name}]", STATE_KEYS, remedies=_REMEDIES)
         self.table, self.name, self.kind = table, name, _kind(table, name)
         self.sides = [StateTable(table[k], folder, f"{name}.{k}") for k in ("left", "right") if k in table]
         self.parts: int = sum(side.parts for side in self.sides) or 1

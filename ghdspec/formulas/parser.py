@@ -37,7 +37,13 @@ _FUNCTIONS = {
 FUNCTION_NAMES = tuple(sorted(_FUNCTIONS, key=str.lower))
 _MOST_ARGUMENTS = {sp.log: 2, sp.Heaviside: 2, sp.Max: math.inf, sp.Min: math.inf}
 _BY_PRODUCTS = (sp.re, sp.im, sp.arg, sp.conjugate, sp.atan2)  # of simplifying what may be complex
-_CONSTANTS = {"pi": sp.pi, "e": sp.E, "E": sp.E}
+_CONSTANTS = {"pi": sp.pi, "e": sp.E}
+_MISREADINGS = {
+    "mu": "mu is only ever the chemical potential: give its value; rapidities are lam and nu",
+    "E": 'for Euler\'s number write e or exp(1), and for the energy pass "energy" or model.energy',
+    **dict.fromkeys("pP", 'for the momentum pass "momentum" or model.momentum'),
+    **dict.fromkeys("iI", "formulas are real"),
+}
 _RELATIONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
 
 # & | ~ become words so that "x > 0 & x < 1" groups as its writer meant.
@@ -274,9 +280,7 @@ class _Builder:
             return known[word]
         if word in _FUNCTIONS:
             raise InputError(f"{word} is a function; write {word}(...), and a power as {word}(...)^2")
-        hint = _suggestion(word, known)
-        if word == "mu":
-            hint = " (mu is only ever the chemical potential: give its value; rapidities are lam and nu)"
+        hint = f" ({_MISREADINGS[word]})" if word in _MISREADINGS else _suggestion(word, known)
         raise InputError(f"unknown symbol {_quote(word)}{hint}; use only {', '.join([*self.names, 'pi', 'e'])}")
 
     def call(self, name: str, nodes: list[ast.expr], depth: int) -> sp.Expr:

@@ -35,6 +35,10 @@ from .saved import ALWAYS_SAVED, Record, read_record, write_record
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_OTHER_DATA = (".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".xls", ".xlsx", ".npy", ".npz", ".mat", ".pkl")
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp")
+_OTHER_ENDINGS = (*_OTHER_DATA, *_PICTURES, ".pickle", ".parquet", ".zarr", ".zip", ".gz", ".html")
+
 
 def solve(
     state: State,
@@ -237,7 +241,10 @@ class Solution(Immutable):
         return self._settings.arithmetic.result(self._density)
 
     def charge(self, h: Any) -> Any:
-        """The density Σ ∫ h ρ dλ of a charge. `h` is a formula in `lam`, or a list with one per species."""
+        """The density Σ ∫ h ρ dλ of a charge.
+
+        `h` is "density" (or "number"), "momentum", "energy", a formula in `lam`, or a list of one formula per species.
+        """
         return self._integrated("charge", h)
 
     def current(self, h: Any) -> Any:
@@ -287,13 +294,18 @@ class Solution(Immutable):
         A callable cannot be stored, so for a state made from one name all the `observables` that you need.
 
         Args:
-            path: The file, by custom with the ending ".nc".
+            path: The file, by custom with the ending ".nc". That of another format, such as ".csv", is refused.
             observables: Further results to store, named as in a problem file: "energy", "entropy", "rho",
                 "current(lam^3)", and so on. A loaded solution also keeps those that it came with.
             lam: The rapidities for "rho" and the like. By default they cover the occupied range.
         """
         queries = read_queries(observables)
         check_writable(path)
+        if os.fsdecode(path).lower().endswith(_OTHER_ENDINGS):
+            raise InputError(
+                f"{os.fsdecode(path)}: save writes NetCDF, but this ending names another format. Use .nc; "
+                "for a CSV table use 'ghdspec run', and for a figure plot().figure.savefig(...)."
+            )
         self._write(path, tabulate(self, queries, lam=lam))
 
     def _write(self, path: str | os.PathLike[str], results: Results) -> None:

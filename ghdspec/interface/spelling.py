@@ -23,10 +23,19 @@ def unknown(what: str, word: Any, known: Collection[str], where: str = "") -> In
     return InputError(f"Unknown {what} {shown(word)}{where and ' in ' + where}. {remedy}")
 
 
-def check_keys(table: Any, where: str, known: Collection[str], required: Collection[str] = ()) -> None:
+def check_keys(
+    table: Any,
+    where: str,
+    known: Collection[str],
+    required: Collection[str] = (),
+    remedies: Mapping[str, str] | None = None,
+) -> None:
+    """`remedies` holds advice for the wrong keys that are no misspellings."""
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table of keys and values, not {shown(table)}.")
     for key in table:
+        if remedies and key in remedies:
+            raise InputError(f"Unknown key {shown(key)} in {where}. {remedies[key]}")
         if key not in known:
             raise unknown("key", key, known, where)
     for key in required:

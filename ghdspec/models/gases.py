@@ -4,18 +4,28 @@ from typing import Any
 
 import sympy
 
+from ..errors import InputError
 from ..formulas import lam, nu
 from .model import Model, parameter
 
 
 class LiebLiniger(Model):
-    """The repulsive Bose gas: P = λ, E = λ²/2m, φ = 2c/(c² + (λ − ν)²), with fermionic quasi-particles."""
+    """The repulsive Bose gas: P = λ, E = λ²/2m, φ = 2c/(c² + (λ − ν)²), with fermionic quasi-particles.
+
+    The default mass is 1, and `mass=0.5` gives the convention 2m = 1.
+    """
 
     c: sympy.Expr
     mass: sympy.Expr
 
     def __init__(self, c: Any, mass: Any = 1) -> None:
-        c, mass = parameter(c, "The coupling c"), parameter(mass, "mass")
+        try:
+            c = parameter(c, "The coupling c")
+        except InputError as error:
+            raise InputError(
+                f"{error} Only the repulsive gas is supported; for the Tonks-Girardeau limit use c = 1e6."
+            ) from None
+        mass = parameter(mass, "mass")
         self._set(c=c, mass=mass, _parameters={"c": c, "mass": mass})
         super().__init__(
             energy=lam**2 / (2 * mass), momentum=lam, phase=2 * sympy.atan((lam - nu) / c), statistics="fermion"

@@ -25,9 +25,9 @@ class XXZ(Model):
     """H = Σ SˣSˣ + SʸSʸ + Δ(SᶻSᶻ − ¼). A particle is a down spin, and the species are its bound strings.
 
     Args:
-        delta: Δ > 1, or a root of unity Δ = cos(π/p) with p = 2, 3, …, such as `0.5` or `"cos(pi/5)"`.
-        strings: For Δ > 1, the longest string kept. By default `tol` decides, and `energy`, `momentum` and
-            `number` are formulas in the string length `j`.
+        delta: Δ > 1, or a root of unity Δ = cos(π/p) with p = 2, 3, …, 64, such as `0.5` or `"cos(pi/5)"`.
+        strings: For Δ > 1, the longest string kept. By default `tol` decides, and so sets the length of the species
+            axis of results; `energy`, `momentum` and `number` are then formulas in the string length `j`.
     """
 
     delta: sympy.Expr
@@ -53,11 +53,22 @@ class XXZ(Model):
 
     def magnetisation(self, solution: Any) -> Any:
         """⟨Sᶻ⟩ = ½ − the density of down spins."""
+        self._require_own(solution)
         return _subtract(0.5, solution.density(), solution.digits)
 
     def spin_current(self, solution: Any) -> Any:
         """The current of Sᶻ, which is minus that of the down spins."""
+        self._require_own(solution)
         return _subtract(0, solution.current(self.number), solution.digits)
+
+    def _require_own(self, solution: Any) -> None:
+        if not (hasattr(solution, "model") and hasattr(solution, "density")):
+            raise InputError(f"A solution is needed, not a {type(solution).__name__}. Pass what solve returned.")
+        if solution.model != self:
+            raise InputError(
+                f"This is a solution of {solution.model!r}, not of {self!r}. Solve a state of this chain, "
+                "or for another chain call the method of solution.model."
+            )
 
     def _define_gapped(self, family: GappedStrings, strings: int | None) -> None:
         """One formula in j serves all strings, and their many kernels are built only when needed."""

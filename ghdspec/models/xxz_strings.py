@@ -93,7 +93,11 @@ def root_of_unity(delta: sympy.Expr, largest: int) -> int:
         return round(p)
     nearest = sorted({min(max(rounded(p), 2), largest) for rounded in (math.floor, math.ceil)})
     names = [f'"cos(pi/{q})" = {math.cos(math.pi / q):.6f}' for q in nearest]
+    closest = min(nearest, key=lambda q: abs(math.cos(math.pi / q) - value))
+    is_rounded = value < 1 and abs(math.cos(math.pi / closest) - value) < 5e-3
     raise InputError(
         f"delta = {value:.10g} is not supported: it must be above 1, or cos(pi/p) for a whole p from 2 to "
         f"{largest}. The nearest supported values are {' and '.join(names)}{' and any above 1' * (value > 0.99)}."
+        + f' A rounded decimal is not enough: pass the string "cos(pi/{closest})".'
+        * is_rounded
     )
