@@ -5,6 +5,7 @@ nav:
   - index.md
   - tutorial.md
   - Using it:
+      - formulas.md
       - fluctuations.md
       - own-model.md
       - data-files.md
@@ -31,6 +32,11 @@ plugins:
         python:
           options:
             show_source: false
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
+            members_order: source
             separate_signature: true
             merge_init_into_class: true
             filters: ["!^_"]

@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import ghdspec
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -33,3 +35,9 @@ def test_the_first_example_conserves_the_particles(tmp_path, monkeypatch):
     solution, np = names["solution"], names["np"]
     # Three rapidity widths lie within the range of x, so about 0.3 % have left it.
     assert np.trapezoid(solution.density(), solution.x) / (np.pi / 2) == pytest.approx(0.997, abs=0.001)
+
+
+def test_the_reference_lists_every_public_function_and_class():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^::: ghdspec\.(\w+)$", page, re.MULTILINE))
+    assert listed == set(ghdspec.__all__) - {"__version__", "x", "lam", "nu", "j"}
