@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..models import XXZ, Model
-from ..quadrature.charges import Charge
+from ..quadrature.charges import OWN_CHARGES, Charge
 from .spelling import check_keys, shown, unknown
 
 # name: (the method that computes it, the charges that it is given, its label in a plot)
@@ -38,7 +38,6 @@ AXES = ("t", "x", "s", "y", "species", "lam")
 MOST_OBSERVABLES = 200
 
 _WITH_CHARGES = ("charge", "current", "dress", *OF_TWO_CHARGES)
-_OWN_CHARGES = {"density": "number", "number": "number", "momentum": "momentum", "energy": "energy"}
 _SPELLINGS = {"magnetization": "magnetisation", "current": "particle_current", "n": "occupation"}
 # A name starts with a letter, so no spreadsheet takes it for a formula, and it suits NetCDF and xarray.
 VALID_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,59}")
@@ -58,7 +57,7 @@ class Query:
 
     def formulas(self, model: Model) -> list[Any]:
         """The charges, with the model's own in place of their names."""
-        return [getattr(model, _OWN_CHARGES[h]) if _is_own(h) else h for h in self.charges]
+        return [getattr(model, OWN_CHARGES[h]) if _is_own(h) else h for h in self.charges]
 
     def check(self, model: Model) -> None:
         """Raises what the computation would raise for this model, without solving."""
@@ -69,7 +68,7 @@ class Query:
 
 
 def _is_own(h: Any) -> bool:
-    return isinstance(h, str) and h in _OWN_CHARGES
+    return isinstance(h, str) and h in OWN_CHARGES
 
 
 def read_queries(entries: Any) -> list[Query]:

@@ -17,15 +17,15 @@ from .stage import Stage
 AnySnapshot = TypeVar("AnySnapshot", bound=Snapshot)
 
 
-_NAMES = {"density": "number", "number": "number", "momentum": "momentum", "energy": "energy"}
+OWN_CHARGES = {"density": "number", "number": "number", "momentum": "momentum", "energy": "energy"}
 
 
 class Charge:
     """A formula in `lam`, or a name. It is `smooth` if every grid that resolves the model resolves it too."""
 
     def __init__(self, model: Model, h: Any, what: str = "h") -> None:
-        if isinstance(h, str) and h in _NAMES:
-            h = getattr(model, _NAMES[h])
+        if isinstance(h, str) and h in OWN_CHARGES:
+            h = getattr(model, OWN_CHARGES[h])
         self.formula, self.what = SpeciesFormula(h, (lam,), what, model.species), what
         gas = model._numerical()
         entries = [model.energy, model.number] + [model.momentum] * (not gas.periodic)

@@ -12,10 +12,15 @@ _SAMPLES_IN_PERIOD = 2048
 _LONGEST_SCAN = 2**18
 
 
-def is_ridge(signal: Array, along: Axis, scale: float) -> bool:
-    """Whether the peak of the rows of `signal` wanders over more places, each `scale` wide, than there are centres."""
-    rows = signal[signal.max(axis=1) > 1e-12 * signal.max()]
-    return len(np.unique(np.round(along.samples[rows.argmax(axis=1)] / scale))) > len(along.centres) + 3
+def ridge_width(signal: Array, along: Axis) -> float | None:
+    """The width of the peak in the rows of `signal`, if that peak wanders over more places than there are centres."""
+    heights = signal.max(axis=1)
+    resolved = (heights > heights.max() / 2) & ((signal > heights[:, None] / 2).sum(axis=1) >= 8)
+    if not resolved.any():
+        return None
+    width = float((np.trapezoid(signal[resolved], along.samples) / heights[resolved]).max())
+    places = along.samples[signal[heights > 1e-12 * heights.max()].argmax(axis=1)]
+    return width if len(np.unique(np.round(places / width))) > len(along.centres) + 3 else None
 
 
 def periods(formulas: tuple[Formula, ...]) -> list[float]:

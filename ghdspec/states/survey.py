@@ -12,7 +12,7 @@ from ..formulas.landmarks import centres
 from ..models import Dispersion
 from .axis import NOISE, Axis, spread_over
 from .overflow import Undefined, finite_part
-from .patterns import comb_samples, is_ridge, periods, teeth
+from .patterns import comb_samples, periods, ridge_width, teeth
 from .sources import Source
 
 _SPECIES_SAMPLED = 6
@@ -53,18 +53,19 @@ class Survey:
         return supports
 
     def _sample_evenly(self) -> None:
-        """The graded samples lose a tilted ridge, so it is followed outwards on a grid as fine as its width."""
         for axis, support, count in zip((self.x, self.lam), self._supports(1e-7), (48, 96), strict=True):
             if len(axis.samples) > 1 and self._deviation(None).any() | (axis is self.lam):
                 axis.add(np.linspace(support[0], support[1], count))
         self._scan()
-        scales = [seeds[:, 1].min(initial=np.inf) for seeds in (self.x_seeds, self.lam_seeds)]
+        if self.source.uniform:
+            return
         signal = np.minimum(*(np.abs(self.values - self.values[end] * np.isinf(self.hi - self.lo)) for end in (0, -1)))
         signal *= signal > 30 * NOISE * self.peak
-        if not (
-            max(scales) < np.inf and is_ridge(signal, self.lam, scales[1]) and is_ridge(signal.T, self.x, scales[0])
-        ):
-            return
+        if (in_lam := ridge_width(signal, self.lam)) and (in_x := ridge_width(signal.T, self.x)):
+            self._follow_ridge([in_x, in_lam])
+
+    def _follow_ridge(self, scales: list[float]) -> None:
+        """The graded samples lose a tilted ridge, so it is followed outwards on a grid as fine as its widths."""
         covered = np.zeros((2, 2))
         while (
             np.abs((supports := np.array(self._supports(_RIDGE_TAIL))) - covered.mean(axis=1)[:, None])
