@@ -56,16 +56,13 @@ def test_bound_of_a_fermi_sea():
 
 
 @pytest.mark.slow
-def test_rate_of_a_gapless_chain_is_given_or_explained():
+def test_a_gapless_chain_has_no_single_rate():
     """Its n does not decay in rapidity, so T n has a continuous spectrum. No tol is a remedy for that."""
     chain = ghd.XXZ(0.5)
     wall = ghd.partition(ghd.thermal(chain, 1, -1), ghd.thermal(chain, 0.5, 0.5))
-    try:
-        result = ghd.contraction(wall, 2, 0.11, tol=1e-4)
-    except ghd.InputError as error:
-        assert "spectrum" in str(error)
-    else:
-        assert 0 < result.rate <= result.bound
+    result = ghd.contraction(wall, 2, 0.11, tol=1e-4)
+    with pytest.raises(ghd.InputError, match="continuous spectrum"):
+        _ = result.rate
 
 
 @pytest.mark.parametrize("name", ["cloud", "rods", "partition"])

@@ -36,7 +36,8 @@ def cluster():
 
 @pytest.fixture
 def client(cluster):
-    with cluster.get_client() as client:
+    # As the default client it would also take over the other tests' use of xarray.
+    with pytest.importorskip("distributed").Client(cluster, set_as_default=False) as client:
         client.wait_for_workers(2)
         yield client
 

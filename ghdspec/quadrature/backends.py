@@ -14,7 +14,7 @@ from typing import Any
 
 from ..errors import GHDError, InputError
 from .cpus import one_blas_thread, usable_cpus
-from .parcels import Job, Parcel, digest, pack, run_shelved
+from .parcels import Job, digest, pack, run_shelved
 
 Block = tuple[Any, ...]
 
@@ -83,7 +83,10 @@ class Processes(Backend):
 
 
 class Cluster(Backend):
-    """A Dask client. The job is the result of a task: scattered data would be lost with its workers."""
+    """A Dask client. The job is the result of a task: scattered data would be lost with its workers.
+
+    Workers keep it on their shelf, because Dask drops a replica that no waiting task needs and would send it again.
+    """
 
     def __init__(self, executor: Any, job: Job, workers: int | None) -> None:
         super().__init__(executor, job, workers)
@@ -94,9 +97,11 @@ class Cluster(Backend):
         self.threads: dict[str, int] = executor.nthreads()
         self.counted = time.monotonic()
         self.assigned: dict[Any, str | None] = {}
+        self.supplied: set[str | None] = set()
+        self.key = digest(payload := pack(job))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self.parcel = executor.submit(Parcel, pack(job), pure=False)
+            self.parcel = executor.submit(bytes, payload, pure=False)
         self.resources.callback(self.parcel.release)
 
     def capacity(self) -> int:
@@ -114,12 +119,13 @@ class Cluster(Backend):
         load = Counter(self.assigned.values())
         worker = min(self.threads, key=lambda name: load[name] / self.threads[name], default=None)
         preference = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        future = self.executor.submit(Parcel.run, self.parcel, pickle.dumps(block), pure=False, **preference)
+        source = None if worker in self.supplied and not with_job else self.parcel
+        future = self.executor.submit(run_shelved, self.key, source, pickle.dumps(block), pure=False, **preference)
         self.assigned[future] = worker
         return future
 
     def result(self, future: Any) -> Any:
-        del self.assigned[future]
+        self.supplied.add(self.assigned.pop(future))
         self._require_open()
         try:
             return future.result()

@@ -39,17 +39,11 @@ def digest(payload: bytes) -> str:
 
 
 class Parcel:
-    """A packed job. It travels as bytes and is unpacked once, however many threads call it."""
+    """A packed job. It is unpacked once, however many threads call it."""
 
     def __init__(self, payload: bytes) -> None:
         self._payload, self._lock = payload, threading.Lock()
         self._job: Job | None = None
-
-    def __reduce__(self) -> tuple[type, tuple[bytes]]:
-        return Parcel, (self._payload,)
-
-    def __sizeof__(self) -> int:
-        return len(self._payload)
 
     def run(self, block: bytes) -> Any:
         with self._lock:
