@@ -35,7 +35,10 @@ def peer_python():
 def run_peer(python, t, grid):
     command = [python, HERE / "bethefluid_run.py", json.dumps([t, *grid])]
     result = json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[-1])
-    return result["seconds"], np.abs(result["density"] - ghd.solve(new_cloud(), t, result["x"]).density()).max()
+    # Its box is periodic, and the dilute gas that leaves at one end is not counted as its error at the other.
+    x = np.array(result["x"])
+    images = x + (x[1] - x[0]) * len(x) * np.array([[-1], [0], [1]])
+    return result["seconds"], np.abs(result["density"] - ghd.solve(new_cloud(), t, images).density().sum(axis=0)).max()
 
 
 def run_ghdspec(t, tol):

@@ -1,5 +1,6 @@
 """`solve` and each method of its solution, against closed forms and independent solvers."""
 
+import gc
 import pickle
 import runpy
 from pathlib import Path
@@ -312,3 +313,16 @@ def test_summaries():
     assert repr(state) == (f"partition(left=thermal({model!r}, beta=2, mu=1 - x**2), right=vacuum({model!r}), at=1)")
     summary = repr(ghd.solve(BOSE_CLOUD, 1, [-2, 0, 3]))
     assert all(part in summary for part in (repr(BOSE_CLOUD), "3 points", "t = 1,", "x = -2 to 3", "1e-10"))
+
+
+def test_blocks_leave_no_garbage_that_holds_their_arrays():
+    """A reference cycle would keep each block alive until the collector runs, and memory would grow with the points."""
+    x = np.linspace(-3, 3, 500)
+    ghd.solve(BOSE_CLOUD, [[1], [100]], x, tol=1e-6)
+    gc.collect()
+    gc.disable()
+    try:
+        ghd.solve(BOSE_CLOUD, [[1], [100]], x, tol=1e-6, workers=1)
+        assert not any(type(item).__name__ == "Evolved" for item in gc.get_objects())
+    finally:
+        gc.enable()

@@ -17,17 +17,14 @@ def guess_from_neighbours(line: Array, position: Array, solve: Callable[[Array, 
     The problems are in order of (line, position), and only those on the same line are neighbours.
     Long numbers get no guess.
     """
-
-    def guess(indices: Array) -> Array | None:
-        lines = line[indices]
-        ends = np.flatnonzero(lines[1:] != lines[:-1])
-        known = np.unique(np.concatenate([np.arange(0, len(indices), _STRIDE), ends, ends + 1, [len(indices) - 1]]))
-        if len(indices) < 8 * _STRIDE or len(known) > len(indices) / 4:
-            return None
-        solutions = solve(indices[known], guess(indices[known]))
-        return _interpolation(lines, position[indices], known) @ solutions
-
-    return guess(np.arange(len(line))) if position.dtype != object and len(line) >= 8 * _STRIDE else None
+    if position.dtype == object or len(line) < 8 * _STRIDE:
+        return None
+    ends = np.flatnonzero(line[1:] != line[:-1])
+    known = np.unique(np.concatenate([np.arange(0, len(line), _STRIDE), ends, ends + 1, [len(line) - 1]]))
+    if len(known) > len(line) / 4:
+        return None
+    guess = guess_from_neighbours(line[known], position[known], lambda indices, start: solve(known[indices], start))
+    return _interpolation(line, position, known) @ solve(known, guess)
 
 
 def _interpolation(line: Array, position: Array, known: Array) -> sparse.csr_array:
