@@ -12,7 +12,7 @@ def digits():
     def density(count):
         return from_scratch(lambda state: ghd.solve(state, "1", "0.5", digits=count, workers=1), 1)
 
-    unit = density(None)[0]
+    unit = from_scratch(lambda state: ghd.solve(state, 1, 0.5, workers=1))[0]
     longest_time, longest = density(80)
     for count, name, mode in [
         (20, "gmpy2", nullcontext),

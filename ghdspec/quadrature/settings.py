@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arithmetic import DOUBLE, Arithmetic, Array, multiprecision
+from ..caching import cached_property
 from ..errors import InputError
 from ..formulas import as_constant
 from ..spectral.fixed_point import METHODS
@@ -55,8 +56,9 @@ class Settings:
                 f"executor must be a concurrent.futures executor or a Dask Client, not {self.executor!r:.60}."
             )
 
-    @property
+    @cached_property
     def arithmetic(self) -> Arithmetic:
+        """Chosen once, because a result keeps its numbers when GHDSPEC_PLAIN changes."""
         return DOUBLE if self.digits is None else multiprecision(int(self.digits))
 
 
