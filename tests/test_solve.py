@@ -319,10 +319,15 @@ def test_blocks_leave_no_garbage_that_holds_their_arrays():
     """A reference cycle would keep each block alive until the collector runs, and memory would grow with the points."""
     x = np.linspace(-3, 3, 500)
     ghd.solve(BOSE_CLOUD, [[1], [100]], x, tol=1e-6)
+
+    def alive():
+        return sum(type(item).__name__ == "Evolved" for item in gc.get_objects())
+
     gc.collect()
+    before = alive()
     gc.disable()
     try:
         ghd.solve(BOSE_CLOUD, [[1], [100]], x, tol=1e-6, workers=1)
-        assert not any(type(item).__name__ == "Evolved" for item in gc.get_objects())
+        assert alive() == before
     finally:
         gc.enable()
