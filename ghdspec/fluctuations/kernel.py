@@ -82,10 +82,6 @@ def _strength(stage: Stage, scattering: Array, length: Array) -> Array:
     return 0.05 * np.abs(approx(scattering)).max(axis=1) / length / max((d.slope for d in stage.filled), default=1)
 
 
-def _rho_peak(stage: Stage) -> float:
-    return max((domain.rho_peak for domain in stage.filled), default=0) / (2 * np.pi)
-
-
 class Response:
     """∫ h G dλ without the peak on Y(λ₀)."""
 
@@ -130,7 +126,7 @@ class Regular:
         )
         values = values.reshape(len(t), self.species, -1)
         length = stage.length if np.isfinite(stage.length) else stage.extent(t)
-        floor = _rho_peak(stage) * _strength(stage, disturbance.scattering, length)
+        floor = stage.largest_rho * _strength(stage, disturbance.scattering, length)
         return Estimate(values, np.maximum(np.abs(approx(values)), floor[:, None, None]))
 
 
@@ -189,7 +185,7 @@ class Singular:
             jump = peak * 0
         started = (t != 0).astype(int)
         values = np.stack([state.x, peak[:, 0] / state.two_pi * started, jump[:, 0] * started], axis=1)
-        strength = _rho_peak(stage) * _strength(stage, scattering, 0.1)
+        strength = stage.largest_rho * _strength(stage, scattering, 0.1)
         scale = np.stack(
             [travelled(stage, t, start, state.x), strength, strength / np.minimum(stage.length, stage.extent(t)) / 2],
             axis=1,

@@ -185,8 +185,7 @@ class Resolved(Observable):
         )
 
     def rho(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
-        peak = max((domain.rho_peak for domain in stage.filled), default=0) / (2 * np.pi)
-        return self.occupation(stage, state, sites)[0] * state.spacing(sites) / state.two_pi, peak / 2
+        return self.occupation(stage, state, sites)[0] * state.spacing(sites) / state.two_pi, stage.largest_rho / 2
 
     def rho_s(self, stage: Stage, state: Snapshot, sites: Sites) -> tuple[Array, Array]:
         return state.spacing(sites) / state.two_pi, min((d.slope for d in stage.filled), default=0) / (4 * np.pi)
@@ -208,8 +207,7 @@ class Resolved(Observable):
     def height(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
         field = state.table.height
         height = state.place_of(sites).integral(field) - _reference(stage, state, sites)[0].integral(field)
-        peak = max((domain.rho_peak for domain in stage.filled), default=0) / (2 * np.pi)
-        return height / state.two_pi, peak * _length(stage, state, sites)
+        return height / state.two_pi, stage.largest_rho * _length(stage, state, sites)
 
     def normal_coordinate(self, stage: Stage, state: Evolved, sites: Sites) -> tuple[Array, Array]:
         place, position = _reference(stage, state, sites)

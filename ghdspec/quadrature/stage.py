@@ -122,6 +122,10 @@ class Stage:
         """The smallest width of a cloud, bump or slab; infinite if there is none."""
         return min((domain.survey.length for domain in self.filled), default=np.inf)
 
+    @property
+    def largest_rho(self) -> float:
+        return max((domain.rho_peak for domain in self.filled), default=0) / (2 * np.pi)
+
     def reach(self, t: Array) -> Array:
         """How far the gas has spread, in x."""
         return max((domain.speed for domain in self.filled), default=1.0) * np.abs(approx(t))
