@@ -35,7 +35,7 @@ class Strings(Dispersion):
     @staticmethod
     def up_to(family: GappedStrings, count: int) -> "Strings":
         isotropic, (energy, number, dp, de) = isinstance(family, IsotropicStrings), _formulas(family, None)
-        return (_Isotropic if isotropic else Strings)(
+        return (IsotropicGas if isotropic else Strings)(
             *(energy, number, dp, de),
             family.kernel,
             ("fermion",) * count,
@@ -104,7 +104,7 @@ class Strings(Dispersion):
         return 1
 
 
-class _Isotropic(Strings):
+class IsotropicGas(Strings):
     """Towards λ = ±π the peaks of the kernel narrow without limit and leave the diagonal, but their poles are known."""
 
     def using(self, arithmetic: Arithmetic) -> Self:

@@ -17,12 +17,13 @@ from ..fluctuations.correlations import TwoPoint
 from ..fluctuations.kernel import Response
 from ..fluctuations.local import Covariance, Jump
 from ..fluctuations.perturbation import Disturbed
-from ..models import XXZ
+from ..models.xxz_endless import IsotropicGas
 from ..plots.canvas import Look
 from ..plots.fluctuations import correlation_label, plot_correlation
 from ..preparation.constructors import phase_space_formula, search_ranges
 from ..states import State
 from ..survey.store import domains_of
+from ..thermodynamics import isotropic
 from ..thermodynamics.charges import Charge
 from .arguments import units_of_arguments
 from .dimensions import unit_of
@@ -201,10 +202,10 @@ def drude_weight(state: State, h: Any, g: Any, t: Any, x: Any, **options: Unpack
 def onsager(state: State, h: Any, g: Any, t: Any, x: Any, **options: Unpack[Options]) -> Any:
     """L = ∫ dt (∫ dx ⟨j_h(t, x) j_g(0, 0)⟩ᶜ − D), over all times, of the local state at (t, x)."""
     request = _request(state, options)
-    if isinstance(state.model, XXZ) and state.model.delta == 1:
-        raise InputError(
-            "onsager is not available at delta = 1, where the dressed kernel has ever narrower peaks in every string. "
-            "Approach it from delta > 1; without a field the coefficient of the spin diverges there."
+    if isinstance(state.model._numerical(), IsotropicGas) and request.settings.tol < isotropic.LEAST_TOL:
+        raise ConvergenceError(
+            "At delta = 1 the Onsager coefficient converges slowly, since the dressed kernel has ever narrower peaks "
+            f"in every string. Ask for tol={isotropic.LEAST_TOL:g}, or approach it from delta > 1."
         )
     task = Onsager(Charge(state.model, h), Charge(state.model, g, "g"))
     return request.finish(request.observe(task, request.points(t=t, x=x)))

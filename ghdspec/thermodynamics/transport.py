@@ -11,7 +11,7 @@ extremum of v_eff, and a change of variable removes that.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -19,6 +19,7 @@ from scipy import linalg
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
 from ..caching import cached_property
 from ..errors import ConvergenceError
+from ..models.xxz_endless import IsotropicGas
 from ..spectral.basis import gauss
 from ..spectral.grid import Grid
 from ..spectral.mesh import Mesh
@@ -26,6 +27,7 @@ from ..spectral.roots import bracketed_root, series_roots
 from ..spectral.rounding import TINY
 from ..spectral.series import antiderivative, clenshaw, derivative, vandermonde
 from .cells import Dressed, FluidCells
+from .isotropic import space_for_pairs
 from .modes import Modes
 from .rapidity_space import RapiditySpace
 
@@ -67,7 +69,11 @@ def onsager(cells: FluidCells, first: Dressed, second: Dressed) -> tuple[Reals, 
         own = (mesh.owner == cell) & (hi > lo)
         if approx(fields[1, own]).any():
             pieces = Grid(mesh.basis, lo[own], hi[own], mesh.component[own, 0])
-            values[cell], scales[cell] = _Cell(cells.space, pieces, fields[:, own].reshape(len(fields), -1)).onsager()
+            single = _Cell(cells.space, pieces, fields[:, own].reshape(len(fields), -1))
+            if isinstance(cells.gas, IsotropicGas):
+                space, reach = space_for_pairs(cells.space)
+                single = replace(single, space=space, reach=reach).on(pieces.overlaid(space.grid))
+            values[cell], scales[cell] = single.onsager()
     return values, scales
 
 
@@ -85,9 +91,12 @@ class _Cell:
     space: RapiditySpace
     pieces: Grid
     fields: Reals
+    reach: float = np.inf
+    """Pairs in which both |λ| are larger are left out."""
 
     def on(self, pieces: Grid) -> "_Cell":
-        return _Cell(self.space, pieces, _interpolated(self.pieces, self.fields, pieces.node_component, pieces.nodes))
+        fields = _interpolated(self.pieces, self.fields, pieces.node_component, pieces.nodes)
+        return replace(self, pieces=pieces, fields=fields)
 
     @cached_property
     def shares(self) -> Floats:
@@ -223,6 +232,7 @@ class _Cell:
                 h, g = (outgoing * a[:, None] - incoming * b for a, b in zip(own_ratios, ratios, strict=True))
                 weight, gap = 1, approx(incoming) * (approx(own_v)[:, None] - approx(v))
             weight = weight * inner.distances(own_v)
+            weight[np.ix_(*(np.abs(approx(item)) > self.reach for item in (at, inner.pieces.nodes)))] *= 0
             sizes = [(approx(weight) * approx(f) ** 2) @ approx(w) for f in (h, g, gap)]
             yield np.array([(weight * h * g) @ w, *space.arithmetic.array(sizes)]) * own_w / 2
 

@@ -179,6 +179,23 @@ def test_spin_transport_at_half_filling_is_diffusive():
 
 
 @slow
+@pytest.mark.parametrize("mu", [-4, 4])
+def test_the_onsager_coefficient_at_the_isotropic_point_is_the_limit_from_above(mu):
+    """Both sides are ghdspec's, but those above have other rapidities, and no pairs are left out."""
+
+    def spin(delta, tol):
+        return ghd.onsager(ghd.thermal(ghd.XXZ(delta), 1, mu), "density", "density", 0, 0, tol=tol)
+
+    near, far = (spin(np.cosh(eta), 1e-6) for eta in (0.1, 0.2))
+    assert_matches(spin(1, 1e-3), near + (near - far) / 3, 1e-3)
+
+
+def test_the_onsager_coefficient_at_the_isotropic_point_names_the_tol_that_it_can_meet():
+    with pytest.raises(ghd.ConvergenceError, match=r"tol=0\.001"):
+        ghd.onsager(ghd.thermal(ghd.XXZ(1), 1, -4), "density", "density", 0, 0)
+
+
+@slow
 @pytest.mark.parametrize(
     ("odd", "measure"),
     [
