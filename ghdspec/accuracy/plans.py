@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
+from ..blocks import slices
 from ..errors import ConvergenceError
 from ..formulas import x as position
 from .bandwidth import is_smooth, node_counts
@@ -144,7 +145,7 @@ class Planner:
             / grid.size
         )
         power = np.empty(len(t), dtype=np.float32)
-        for part in (slice(start, start + _POINTS_AT_ONCE) for start in range(0, len(t), _POINTS_AT_ONCE)):
+        for part in slices(len(t), _POINTS_AT_ONCE):
             fronts = np.abs(np.stack([approx(x[part]) - table.anchor, approx(t[part])], axis=1) @ steps).max(axis=1)
             power[part] = np.ceil(np.log(np.maximum(np.hypot(without_kernel, fronts), 1)) / np.log(_REFINEMENT) - 0.1)
         usable = grid.size * _REFINEMENT**power <= min(

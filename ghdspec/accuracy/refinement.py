@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ..arithmetic import Floats, Indices, Mask, Reals, approx
+from ..blocks import slices
 from ..errors import ConvergenceError
 from ..spectral.neighbours import lie_on_lines, tiles
 from .discretisation import Discretisation, Discretisations, Resolution
@@ -71,7 +72,7 @@ class Outcome:
         """Rescales `error` in place to the largest scale at each time, but not below the best that a point reached."""
         times: Floats = np.unique(approx(t))
         peaks, least = np.full(len(times), np.finfo(float).tiny), self.error.min(initial=np.inf)
-        parts = [slice(start, start + _NODES_IN_BLOCK) for start in range(0, len(t), _NODES_IN_BLOCK)]
+        parts = slices(len(t), _NODES_IN_BLOCK)
         for part in parts:
             solved = np.isfinite(self.error[part])
             np.maximum.at(peaks, times.searchsorted(approx(t[part]))[solved], self.scale[part][solved])

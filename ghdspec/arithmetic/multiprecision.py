@@ -76,6 +76,8 @@ class _Decimals(Arithmetic):
     def _number(value: Any) -> Any:
         return +decimal.Decimal(value)
 
+    _integer: Any = int
+
     def array(self, values: Any) -> Reals:
         return np.asarray(np.frompyfunc(self._number, 1, 1)(np.asarray(values, dtype=object)), dtype=object)
 
@@ -131,7 +133,7 @@ class _Decimals(Arithmetic):
         return np.asarray(np.frompyfunc(self._function(name), len(arguments), 1)(*arguments), dtype=object)
 
     def multiplier(self, matrix: Reals) -> Callable[[Reals], Reals]:
-        return LimbMatrix(matrix, self.bits, self._number)
+        return LimbMatrix(matrix, self.bits, self._number, self._integer)
 
     def batched_product(self, left: Reals, right: Reals) -> Reals:
         if min(left.shape[1], right.shape[2]) < 16:  # too thin to repay cutting into limbs
@@ -157,6 +159,12 @@ class _Mpfr(_Decimals):
         import gmpy2
 
         return gmpy2.mpfr
+
+    @property
+    def _integer(self) -> Any:
+        import gmpy2
+
+        return gmpy2.mpz
 
     def _to_mpmath(self, value: Any) -> Any:
         if value * 0 != 0:

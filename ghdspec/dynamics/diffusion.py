@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arithmetic import Floats
+from ..blocks import slices
 from ..errors import ConvergenceError
 from ..spectral.basis import gauss
 from ..spectral.grid import Grid
@@ -128,8 +129,8 @@ class Diffusion:
         signs, simple = dispersion.signs[self.species], self.gas.count == 1 and (np.diff(velocity) > 0).all()
         columns = np.stack([fluctuation, slope * signs if dispersion.symmetric else slope], axis=2).astype(self.dtype)
         steps = None if simple else np.abs(np.gradient(velocity.reshape(-1, self.lam.size), axis=1)).reshape(-1, size)
-        sums, count = np.empty_like(columns), max(1, _PAIRS_AT_ONCE // size**2)
-        for rows in (slice(start, start + count) for start in range(0, len(velocity), count)):
+        sums = np.empty_like(columns)
+        for rows in slices(len(velocity), _PAIRS_AT_ONCE // size**2):
             dressed = left @ right[rows]
             dressed += bare
             weights = _distances(velocity[rows], None if steps is None else steps[rows])

@@ -18,6 +18,7 @@ import numpy as np
 from ..accuracy.discretisation import Discretisation
 from ..accuracy.refinement import Estimate, points_in_block
 from ..arithmetic import Indices, Reals
+from ..blocks import slices
 from ..errors import ConvergenceError
 from ..survey.domain import Domain
 from ..thermodynamics.charges import Charge
@@ -87,7 +88,7 @@ class _Pairs:
     def covariances(self, unit: float) -> Reals:
         """`unit` is a small size for ∂ₓh^dr/h."""
         step, a, b = at_once(self.probe, _VALUES_AT_ONCE), self.a, self.b
-        total = np.concatenate([self._pairwise(a[k : k + step], b[k : k + step]) for k in range(0, len(a), step)])
+        total = np.concatenate([self._pairwise(a[part], b[part]) for part in slices(len(a), step)])
         if np.any(self.probe.slope != 0):
             ends = self.arithmetic.array([self.low, self.high])
             total = total + StretchTree(self.probe, a, b, ends, self.widest, unit).integral() - self._overlap_below()

@@ -71,10 +71,6 @@ def evaluate(expression: sympy.Basic, values: dict[Any, Reals], arithmetic: Arit
 
 @lru_cache(maxsize=4096)
 def _constant(expression: sympy.Basic, arithmetic: Arithmetic) -> Any:
-    if expression in (sympy.true, sympy.false):
-        return bool(expression)
-    if not (isinstance(expression, sympy.Expr) and expression.is_number):
-        return None
     with arithmetic.context():
         return arithmetic.constant(expression)
 
@@ -83,8 +79,10 @@ def _compute(expression: Any, values: dict[Any, Reals], arithmetic: Arithmetic) 
     def value(part: sympy.Basic) -> Reals:
         return evaluate(part, values, arithmetic)
 
-    if (constant := _constant(expression, arithmetic)) is not None:
-        return constant
+    if expression is sympy.true or expression is sympy.false:
+        return bool(expression)
+    if isinstance(expression, sympy.Expr) and expression.is_number:
+        return _constant(expression, arithmetic)
     if (meaning := definition(expression)) is not None:
         return value(meaning)
     kind, parts = expression.func, expression.args

@@ -165,6 +165,8 @@ class Formula:
 
     def __call__(self, arithmetic: Arithmetic, *arguments: Reals, species: Any = 0) -> Reals:
         values = self.unchecked(arithmetic, *arguments, species=species)
+        if arithmetic.digits and np.sum(values) * 0 == 0:  # a third of the work of looking at each
+            return values
         bad = ~np.asarray(values * 0 == 0) if arithmetic.digits else ~np.isfinite(values)
         if bad.any():
             raise self.not_finite([np.broadcast_to(approx(a), bad.shape)[bad][0] for a in arguments])

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from ..arithmetic import DOUBLE, Arithmetic, Floats, Indices, Reals
+from ..blocks import slices
 from ..caching import cached_property
 from ..formulas import Formula, SpeciesFormula, lam, nu
 from ..formulas.landmarks import Axis, line_axis
@@ -190,7 +191,7 @@ class Dispersion:
         for i in np.unique(species):
             factor = int(self.signs[i]) / (2 * self.arithmetic.pi)
             rows = np.flatnonzero(species == i)
-            for part in (rows[start : start + step] for start in range(0, len(rows), step)):
+            for part in (rows[run] for run in slices(len(rows), step)):
                 for k, column in columns:
                     values = self.kernel_of(i, k)(self.arithmetic, rapidity[part, None], other[column])
                     matrix[np.ix_(part, column)] = values * factor

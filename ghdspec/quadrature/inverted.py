@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arithmetic import DOUBLE, Floats, Indices
+from ..blocks import slices
 from ..caching import cached_property
 from ..spectral.basis import Basis, Rows, chebyshev
 from .origins import look_up
@@ -72,7 +73,7 @@ def _fit(
     """ñ as series (degree, step, column), Ñ in the middle of each step, and the relative error of the series."""
     label = low[columns] + step[columns] * (np.arange(steps + 2)[:, None, None] - 0.5 + basis.nodes[:, None] / 2)
     strip, flat, parts = np.broadcast_to(columns, label.shape).ravel(), label.reshape(-1, 1), []
-    for part in (slice(start, start + _FITTED_AT_ONCE) for start in range(0, len(flat), _FITTED_AT_ONCE)):
+    for part in slices(len(flat), _FITTED_AT_ONCE):
         place = look_up(table, strip[part], Rows.unchanged(len(strip[part]), 1), flat[part])
         parts.append((place.height, place.occupation))
     height, occupation = (np.concatenate(items).reshape(label.shape) for items in zip(*parts, strict=True))

@@ -8,6 +8,7 @@ from ..arithmetic import Arithmetic, Indices, Reals
 from ..spectral.basis import Rows
 from ..spectral.roots import invert_series, last_holding
 from ..spectral.series import clenshaw, clipped, derivative
+from .on_demand import OnDemand
 from .table import Field, Table
 
 
@@ -66,6 +67,9 @@ class _Curved:
 
     def evaluate(self, data: Reals, s: Reals | None = None, wanted: Reals | None = None) -> tuple[Reals, Reals, Reals]:
         """s, the series there and its derivative. Without s, it is where the series has the `wanted` values."""
+        on_nodes = isinstance(data, OnDemand) and data.shape[2] == self.rows.count == 1 and len(self.cell)
+        if on_nodes and (found := data.nearby(self.cell, s, wanted)):
+            return found
         series = self.series(data)
         slopes = derivative(series)
         if s is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arithmetic import Indices, Reals, approx
+from ..blocks import slices
 from ..errors import ConvergenceError
 from ..spectral.adaptation import Guesses
 from ..spectral.adaptive import Panels, between, bisect
@@ -30,7 +31,7 @@ def _settle(source: Source, space: RapiditySpace, y: Reals, least: Grid) -> tupl
     """The smooth functions (functions, positions, nodes), on a grid that refines `least` and resolves them all."""
     order, step = np.argsort(y), max(_FEWEST_AT_ONCE, _NODES_AT_ONCE // space.strips.size)
     parts = []
-    for block in (order[start : start + step] for start in range(0, len(y), step)):
+    for block in (order[part] for part in slices(len(y), step)):
 
         def solve(own: RapiditySpace, rows: Indices, block: Indices = block) -> tuple[Grid, Reals]:
             return own.grid, np.array(source.settle(own, y[block[rows]]).smooth)

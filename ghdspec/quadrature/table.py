@@ -13,7 +13,7 @@ from ..spectral.basis import Basis, chebyshev
 from ..spectral.grid import Grid, expand_ranges
 from ..spectral.mesh import Mesh
 from ..spectral.roots import last_holding
-from ..spectral.series import antiderivative, bounds
+from ..spectral.series import bounds
 from . import equations
 from .on_demand import OnDemand, Spacing
 
@@ -80,7 +80,7 @@ class Table:
         return Table(strips, np.diff(self.first), cells, float(self.anchor), chebyshev(self.basis.order, DOUBLE))
 
     def _integrals(self, values: Reals, cells: Indices) -> Reals:
-        return np.ascontiguousarray(np.moveaxis(antiderivative(self.basis.series(values[cells], axis=1)), 0, 1))
+        return np.ascontiguousarray(self.basis.integral_series(values[cells].swapaxes(1, 2)).swapaxes(1, 2))
 
     def field(self, values: Reals | Spacing) -> Field:
         """The field with these values (cells, nodes in x, rapidities)."""
@@ -101,7 +101,7 @@ class Table:
         if not self.arithmetic.digits:
             return Field(mean, self._integrals(values, slice(None)), start)
         shape = len(mean), self.basis.order + 1, mean.shape[1]
-        return Field(mean, OnDemand(shape, partial(self._integrals, values)), start)
+        return Field(mean, OnDemand(shape, partial(self._integrals, values), self.arithmetic), start)
 
 
 class Sides:

@@ -27,7 +27,7 @@ class Basis:
         self.weights = antiderivative(self.transform).sum(axis=0)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_to_series"}
+        return {name: value for name, value in vars(self).items() if name not in ("_to_series", "_to_integral")}
 
     @cached_property
     def _to_series(self) -> Callable[[Reals], Reals]:
@@ -37,6 +37,14 @@ class Basis:
         """The coefficients, along the first axis, of the interpolant of values along `axis`."""
         rows = np.moveaxis(values, axis, -1)
         return self._to_series(rows.reshape(-1, self.order)).T.reshape(self.order, *rows.shape[:-1])
+
+    @cached_property
+    def _to_integral(self) -> Callable[[Reals], Reals]:
+        return self.arithmetic.multiplier(antiderivative(self.transform).T)
+
+    def integral_series(self, values: Reals) -> Reals:
+        """The coefficients of the interpolant's integral from −1. Both they and the values run along the last axis."""
+        return self._to_integral(values.reshape(-1, self.order)).reshape(*values.shape[:-1], self.order + 1)
 
     def lagrange(self, points: Reals) -> Reals:
         """The Lagrange polynomials at the points, along a new last axis."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ..arithmetic import DOUBLE, Arithmetic, Floats, Mask, Reals, approx
+from ..blocks import slices
 from ..caching import cached_property
 from .mesh import Mesh
 from .rounding import TINY
@@ -119,9 +120,8 @@ class Operator:
         rank = left.shape[1]
         used = np.flatnonzero(np.abs(slopes).max(axis=0) > _UNOCCUPIED * np.abs(slopes).max())
         left, right, slopes = left[used], right[used].T, slopes[:, used]
-        step = max(1, _ENTRIES_AT_ONCE // max(1, right.size))
-        reduced = [(right * slopes[start : start + step, None]) @ left for start in range(0, len(slopes), step)]
-        return np.eye(rank) - np.concatenate(reduced)
+        parts = slices(len(slopes), _ENTRIES_AT_ONCE // max(1, right.size))
+        return np.eye(rank) - np.concatenate([(right * slopes[part, None]) @ left for part in parts])
 
     def newton_step(self, jacobian: Floats, slopes: Reals, residual: Floats) -> Floats:
         """The δ with (1 − T diag(slopes)) δ ≈ residual, by Woodbury's identity."""

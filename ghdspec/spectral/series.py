@@ -35,6 +35,19 @@ def clenshaw(series: Reals, points: Reals) -> Reals:
     return series[0] + points * later - latest
 
 
+def taylor(series: Reals, points: Reals, count: int) -> Reals:
+    """The first `count` Taylor coefficients at the points. Each order feeds Clenshaw's recurrence for the next."""
+    twice, source, found = 2 * points, series, []
+    for order in range(min(count, len(series))):
+        sums = [points * 0] * 2
+        for coefficient in source[:0:-1]:
+            sums.append(twice * sums[-1] + coefficient - sums[-2])
+        # The source of the next order is twice these sums, and the factor is made up for at the end.
+        found.append((source[0] + points * sums[-1] - sums[-2]) * 2**order)
+        source = [sums[-1] / 2, *sums[-2:1:-1]]
+    return np.array(found)
+
+
 def bounds(series: Reals) -> tuple[Floats, Floats]:
     """Floats below and above each series, with a margin for rounding and for points just outside [-1, 1]."""
     series = approx(series)

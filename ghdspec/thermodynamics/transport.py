@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
+from ..blocks import slices
 from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..models.xxz_endless import IsotropicGas
@@ -208,9 +209,9 @@ class _Cell:
     def _inner(self, species: Indices, points: Reals) -> Iterator[Reals]:
         """For parts of the points, the outer integrands of L_hg, L_hh, L_gg and the same form for v_eff."""
         space, gas = self.space, self.space.gas
-        step = _POINTS_ON_A_GRID if space.adapts else max(1, _PAIRS_AT_ONCE // self.occupied.pieces.size)
-        for start in range(0, len(points), step):
-            own, at = species[start : start + step], points[start : start + step]
+        step = _POINTS_ON_A_GRID if space.adapts else _PAIRS_AT_ONCE // self.occupied.pieces.size
+        for part in slices(len(points), step):
+            own, at = species[part], points[part]
             if space.adapts:
                 graded = space.on(self._graded(at))
                 cell = _Cell(graded, self.pieces, self.fields).on(self.pieces.overlaid(graded.grid))

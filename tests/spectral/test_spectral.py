@@ -22,7 +22,7 @@ from ghdspec.spectral.mesh import Mesh
 from ghdspec.spectral.neighbours import Box, guess_from_neighbours, tiles
 from ghdspec.spectral.operator import Operator
 from ghdspec.spectral.roots import Bracket, bracketed_root, series_roots
-from ghdspec.spectral.series import antiderivative, clenshaw, derivative
+from ghdspec.spectral.series import antiderivative, clenshaw, derivative, taylor
 from ghdspec.spectral.sites import Sites
 
 POINTS = np.linspace(-1, 1, 1001)
@@ -284,10 +284,20 @@ def test_arithmetics_keep_their_identity_when_pickled(long_numbers):
         assert pickle.loads(pickle.dumps(arithmetic)) is arithmetic
 
 
-def test_a_long_matrix_that_is_a_view_of_its_diagonals(long_numbers):
-    values, rows = (long_numbers.array(np.random.default_rng(0).normal(size=size)) / 7 for size in (12, (3, 8)))
-    matrix = np.lib.stride_tricks.sliding_window_view(values, 5)[:, ::-1]
+@pytest.mark.parametrize(("inner", "columns"), [(8, 5), (3, 9), (5000, 4)])
+def test_a_long_matrix_that_is_a_view_of_its_diagonals(long_numbers, inner, columns):
+    rng = np.random.default_rng(0)
+    values, rows = (long_numbers.array(rng.normal(size=size)) / 7 for size in (inner + columns - 1, (3, inner)))
+    rows[0] = long_numbers.array(np.ones(inner)) / -3  # equal limbs, whose sums are the largest
+    matrix = np.lib.stride_tricks.sliding_window_view(values, columns)[:, ::-1]
     assert np.abs(approx(long_numbers.multiplier(matrix)(rows) - rows @ matrix)).max() < 1e-45
+
+
+@seeded
+def test_taylor_coefficients_of_a_series(seed):
+    series, points = np.random.default_rng(seed).normal(size=(9, 4)), np.array([-1, -0.2, 0.7, 1])
+    slopes = [numpy_series.chebval(points, numpy_series.chebder(series, m), tensor=False) for m in range(5)]
+    assert_matches(taylor(series, points, 5), slopes / np.array([[1], [1], [2], [6], [24]]), 1e-13)
 
 
 def test_a_box_interpolates_to_scattered_points():
