@@ -1,8 +1,8 @@
-"""Numerical values of a SymPy expression in any arithmetic, by walking its tree."""
+"""Numerical values of a SymPy expression in any arithmetic."""
 
 import operator
-from collections.abc import Callable
-from functools import lru_cache, reduce
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -62,11 +62,28 @@ def _unknown(expression: sympy.Basic, what: str) -> InputError:
     )
 
 
-def evaluate(expression: sympy.Basic, values: dict[Any, Reals], arithmetic: Arithmetic) -> Reals:
-    """The expression at `values` of its symbols. Sub-expressions are stored in `values` and computed once."""
-    if expression not in values:
-        values[expression] = _compute(expression, values, arithmetic)
-    return values[expression]
+class Program:
+    """An expression in `symbols` as a list of operations, in which each sub-expression is computed once."""
+
+    def __init__(self, expression: sympy.Basic, symbols: Sequence[sympy.Symbol], arithmetic: Arithmetic) -> None:
+        self._arithmetic, self._slots = arithmetic, {symbol: slot for slot, symbol in enumerate(symbols)}
+        self._inputs = len(symbols)
+        self._operations: list[tuple[Callable[..., Reals], list[int]]] = []
+        self._result = self._slot(expression)
+
+    def __call__(self, *arguments: Reals) -> Reals:
+        values = list(arguments)
+        for operation, slots in self._operations:
+            values.append(operation(*[values[slot] for slot in slots]))
+        return values[self._result]
+
+    def _slot(self, expression: sympy.Basic) -> int:
+        """Where its value will stand."""
+        if expression not in self._slots:
+            operation, parts = _operation(expression, self._arithmetic)
+            self._operations.append((operation, [self._slot(part) for part in parts]))
+            self._slots[expression] = self._inputs + len(self._operations) - 1
+        return self._slots[expression]
 
 
 @lru_cache(maxsize=4096)
@@ -75,46 +92,65 @@ def _constant(expression: sympy.Basic, arithmetic: Arithmetic) -> Any:
         return arithmetic.constant(expression)
 
 
-def _compute(expression: Any, values: dict[Any, Reals], arithmetic: Arithmetic) -> Reals:
-    def value(part: sympy.Basic) -> Reals:
-        return evaluate(part, values, arithmetic)
-
+def _operation(expression: Any, arithmetic: Arithmetic) -> tuple[Callable[..., Reals], Sequence[sympy.Basic]]:
+    """A function, and the expressions whose values it turns into that of this one."""
     if expression is sympy.true or expression is sympy.false:
-        return bool(expression)
+        return partial(bool, expression), ()
     if isinstance(expression, sympy.Expr) and expression.is_number:
-        return _constant(expression, arithmetic)
+        constant = _constant(expression, arithmetic)
+        return lambda: constant, ()
     if (meaning := definition(expression)) is not None:
-        return value(meaning)
+        return lambda value: value, [meaning]
     kind, parts = expression.func, expression.args
     if kind is sympy.Piecewise:
-        result = arithmetic.array(np.nan)
-        for branch, condition in reversed(parts):
-            result = np.where(value(condition), value(branch), result)
-        return result
+        return _cases, [sympy.nan, *(item for pair in reversed(parts) for item in pair)]
     if kind is sympy.exp and arithmetic.digits and parts[0].is_Add:
-        # Each term usually has fewer axes than the sum.
-        terms = [value(term) for term in parts[0].args]
-        if all((np.abs(approx(term)) < _LARGEST_SPLIT_EXPONENT).all() for term in terms):
-            return reduce(operator.mul, (arithmetic.apply("exp", term) for term in terms))
-    arguments = [value(part) for part in parts]
+        return partial(_exp_of_sum, arithmetic), parts[0].args
     if kind is sympy.Pow:
-        return _power(arguments[0], parts[1], arguments[1], arithmetic)
-    if kind is sympy.Mul and (steps := [value(part) for part in parts if isinstance(part, sympy.Heaviside)]):
-        # A step switches off the other factors, also where they are undefined.
-        return np.where(reduce(operator.mul, steps) == 0, arithmetic.zeros(()), reduce(operator.mul, arguments))
+        return partial(_power, arithmetic, parts[1]), parts
+    if kind is sympy.Mul and (steps := [part for part in parts if isinstance(part, sympy.Heaviside)]):
+        return partial(_switched_product, arithmetic, len(steps)), [*steps, *parts]
     if kind in _FOLDS:
-        return reduce(_FOLDS[kind], sorted(arguments, key=np.size) if expression.is_Add else arguments)
+        fold = _FOLDS[kind]
+        return fold if len(parts) == 2 else _sum if expression.is_Add else lambda *values: reduce(fold, values), parts
     if kind in _OF_ANY_NUMBERS:
-        return _OF_ANY_NUMBERS[kind](*arguments)
+        return _OF_ANY_NUMBERS[kind], parts
     if kind is sympy.Heaviside or kind in _STEPS:
-        levels = [value(sympy.S(level)) for level in _STEPS.get(kind) or (0, parts[1], 1)]
-        return np.select([arguments[0] < 0, arguments[0] == 0, arguments[0] > 0], levels, value(sympy.nan))
+        return _by_sign, [parts[0], sympy.nan, *map(sympy.S, _STEPS.get(kind) or (0, parts[1], 1))]
     if (name := function_name(expression)) is None:
         raise _unknown(expression, "A formula")
-    return arithmetic.apply(name, *arguments)
+    return partial(arithmetic.apply, name), parts
 
 
-def _power(base: Reals, exponent: sympy.Expr, numerical: Reals, arithmetic: Arithmetic) -> Reals:
+def _sum(*terms: Reals) -> Reals:
+    """The smallest arrays first, so that few additions have all the axes."""
+    return reduce(operator.add, sorted(terms, key=np.size))
+
+
+def _cases(result: Reals, *branches_and_conditions: Reals) -> Reals:
+    for branch, condition in zip(branches_and_conditions[::2], branches_and_conditions[1::2], strict=True):
+        result = np.where(condition, branch, result)
+    return result
+
+
+def _exp_of_sum(arithmetic: Arithmetic, *terms: Reals) -> Reals:
+    """Each term usually has fewer axes than the sum."""
+    if all((np.abs(approx(term)) < _LARGEST_SPLIT_EXPONENT).all() for term in terms):
+        return reduce(operator.mul, (arithmetic.apply("exp", term) for term in terms))
+    return arithmetic.apply("exp", _sum(*terms))
+
+
+def _switched_product(arithmetic: Arithmetic, count: int, *steps_and_factors: Reals) -> Reals:
+    """A step switches off the other factors, also where they are undefined."""
+    steps, product = (reduce(operator.mul, part) for part in (steps_and_factors[:count], steps_and_factors[count:]))
+    return np.where(steps == 0, arithmetic.zeros(()), product)
+
+
+def _by_sign(argument: Reals, undefined: Reals, *levels: Reals) -> Reals:
+    return np.select([argument < 0, argument == 0, argument > 0], list(levels), undefined)
+
+
+def _power(arithmetic: Arithmetic, exponent: sympy.Expr, base: Reals, numerical: Reals) -> Reals:
     if exponent.is_Rational and exponent.q <= 2 and abs(exponent.p) <= _LARGEST_PRODUCT:
         root = base if exponent.q == 1 else arithmetic.apply("sqrt", base)
         power = root if abs(exponent.p) == 1 else root ** abs(exponent.p)

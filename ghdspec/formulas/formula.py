@@ -14,7 +14,7 @@ from sympy.core.relational import Relational
 from ..arithmetic import DOUBLE, Arithmetic, Floats, Reals, approx, exact_number
 from ..arithmetic.functions import MPMATH_LOCK
 from ..errors import InputError
-from .evaluation import evaluate, require_evaluable
+from .evaluation import Program, require_evaluable
 from .parser import parse
 from .symbols import j
 from .tracing import trace
@@ -96,6 +96,7 @@ class Formula:
         self.variables, self.what = tuple(variables), what
         self.function: Callable[..., Any] | None = None
         self.expression: Any = None
+        self._programs: dict[Arithmetic, Program] = {}
         if callable(value) and not isinstance(value, sympy.Basic):
             self.function = value
             _check_argument_order(value, variables, what)
@@ -115,7 +116,7 @@ class Formula:
         scales = 10 ** generator.uniform(-3, 3, _TRACE_CHECKS)
         points = generator.standard_normal((len(self.variables), _TRACE_CHECKS)) * scales
         with DOUBLE.context():
-            traced = evaluate(expression, dict(zip(self.variables, points, strict=True)), DOUBLE)
+            traced = Program(expression, self.variables, DOUBLE)(*points)
             values = self.unchecked(DOUBLE, *points)
             allowed = _TRACE_RTOL * np.abs(values) + _TRACE_ATOL
             # Where the function is as sensitive as cos(1e9*x), rounding its argument already moves it by more.
@@ -123,6 +124,9 @@ class Formula:
                 moved = self.unchecked(DOUBLE, *(points * (1 + shift[:, None])))
                 allowed = allowed + np.nan_to_num(np.abs(moved - values), posinf=0)
             return None if (np.abs(traced - values) > allowed).any() else expression
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_programs": {}}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self.expression == other.expression and self.function == other.function
@@ -154,14 +158,18 @@ class Formula:
 
     def unchecked(self, arithmetic: Arithmetic, *arguments: Reals, species: Any = 0) -> Reals:
         """The values, with the shape of the broadcast arguments. They may be NaN."""
-        shape = np.broadcast_shapes(np.shape(species), *map(np.shape, arguments))
+        shape = np.broadcast(species, *arguments).shape
         if self.function is not None:
             return arithmetic.array(self._call(arithmetic, arguments, shape))
-        values = dict(zip(self.variables, arguments, strict=True))
-        if j in self._symbols:
-            values[j] = arithmetic.array(np.asarray(species) + 1)
-        result = evaluate(self.expression, values, arithmetic)
-        return np.broadcast_to(np.asarray(result, dtype=arithmetic.dtype), shape)
+        index = arithmetic.array(np.asarray(species) + 1) if j in self._symbols else None
+        if arithmetic not in self._programs:
+            self._programs[arithmetic] = Program(self.expression, (*self.variables, j), arithmetic)
+        result = np.asarray(self._programs[arithmetic](*arguments, index), dtype=arithmetic.dtype)
+        if result.shape != shape:
+            return np.broadcast_to(result, shape)
+        result = result.view()  # it may be an argument, so it is read-only too
+        result.flags.writeable = False
+        return result
 
     def __call__(self, arithmetic: Arithmetic, *arguments: Reals, species: Any = 0) -> Reals:
         values = self.unchecked(arithmetic, *arguments, species=species)
