@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ sys.path.insert(0, str(HERE.parent / "tests"))
 from independent.trap_stepper import TrapStepper, lorentzian  # noqa: E402
 
 CRADLE, TRAP = "0.2*exp(-x^2/2)*(exp(-2*(lam - 2)^2) + exp(-2*(lam + 2)^2))", "x^2/2 + x^4/200"
+BREATHING = "1 - x^2/3"
 PERIOD, X = 2 * np.pi, np.linspace(-4, 4, 33)
 
 # Half the box in x and in λ, and the numbers of positions and rapidities. The steps are as long as is stable.
@@ -86,15 +88,16 @@ def cradle():
 
 
 def ten_periods():
-    def breathing(periods):
-        state = ghd.thermal(ghd.LiebLiniger(c=1), 1, "1 - x^2/3")
-        return ghd.solve(state, periods * PERIOD, X, potential="x^2/2")
+    """A sloshing cloud keeps its shape. In a breathing one the interaction winds ρ up, so its grid must grow."""
 
-    one, ten = (best_time(lambda periods=periods: breathing(periods), repeats=1)[0] for periods in (1, 10))
-    report(
-        "ten periods / one, a cloud breathing in a harmonic trap", ten / one, f"{ten:.1f} s; {one:.1f} s", at_most=12
-    )
+    def evolve(mu, periods):
+        return ghd.solve(ghd.thermal(ghd.LiebLiniger(c=1), 1, mu), periods * PERIOD, X, potential="x^2/2")
+
+    for motion, mu in [("sloshing", "1 - (x - 1)^2/2"), ("breathing", BREATHING)]:
+        one, ten = (best_time(partial(evolve, mu, periods), repeats=2)[0] for periods in (1, 10))
+        details = f"{ten:.1f} s; {one:.2f} s"
+        report(f"ten periods / one, a cloud {motion} in a harmonic trap", ten / one, details, at_most=12)
     tracemalloc.start()
-    breathing(10)
+    evolve(BREATHING, 10)
     report("memory allocated for ten periods, GB", tracemalloc.get_traced_memory()[1] / 1e9, "", at_most=1)
     tracemalloc.stop()

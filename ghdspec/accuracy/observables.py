@@ -18,7 +18,7 @@ from ..spectral.sites import Sites
 from ..states.state import State
 from ..thermodynamics.cells import FluidCells
 from ..thermodynamics.charges import Charge
-from ..thermodynamics.modes import Modes
+from ..thermodynamics.modes import Modes, admissible
 from ..thermodynamics.rapidity_space import RapiditySpace
 from ..thermodynamics.string_count import strings_listed
 from .confirmation import Overlooked, compare_with_formula, share_from_outside
@@ -192,12 +192,6 @@ class Moment(Observable):
 
 def unit_weight(gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
     return np.ones(len(rapidity))
-
-
-def admissible(state: FluidCells, species: Indices, n: Reals) -> Reals:
-    """n without the rounding that may take it below 0 or above its limit."""
-    largest = state.arithmetic.array([kind.largest for kind in state.gas.statistics])[species]
-    return np.minimum(np.maximum(n, state.arithmetic.zeros(())), largest)
 
 
 class Entropy(Observable):

@@ -26,8 +26,11 @@ class Frame:
 
     @classmethod
     def nearest(cls, gas: GalileanGas, position: Floats, acceleration: Floats, weight: Floats) -> "Frame":
-        line = np.polynomial.Polynomial.fit(position, acceleration, 1, w=weight)
-        return cls(gas, float(line(0)), -float(line.deriv()(0)))
+        """By weighted least squares."""
+        share = weight**2 / (weight @ weight)
+        centre, mean = share @ position, share @ acceleration
+        slope = share @ ((position - centre) * (acceleration - mean)) / (share @ (position - centre) ** 2)
+        return cls(gas, float(mean - slope * centre), -float(slope))
 
     @property
     def frequency(self) -> complex:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..arithmetic import Floats
+from ..arithmetic import Floats, Indices, Mask
 from .dressing import Dressing
 from .gas import Gas
 from .limits import check_grid
@@ -54,6 +54,13 @@ class Axis:
         if self.periodic:
             distance = np.tan(np.pi / self.size * distance) * self.size / np.pi
         return sine[:, None] * (1 - 2 * (index % 2)) / distance
+
+
+def _outermost(chosen: Mask) -> tuple[Indices, Indices]:
+    """The first and last entry of each row. A shear takes no other one further."""
+    rows = np.flatnonzero(chosen.any(axis=1))
+    first, last = chosen.argmax(axis=1), chosen.shape[1] - 1 - chosen[:, ::-1].argmax(axis=1)
+    return np.tile(rows, 2), np.append(first[rows], last[rows])
 
 
 @lru_cache(maxsize=2)
@@ -125,11 +132,11 @@ class Cloud:
 
     @cached_property
     def support(self) -> tuple[Floats, Floats]:
-        """The nodes (x, λ) that hold gas. Since ρ ≥ 0, its negative values show how much of the rest is ringing."""
+        """The outermost nodes (x, λ) that hold gas. Since ρ ≥ 0, its negative values show how much is ringing."""
         rho = self.rho.sum(axis=1)
         for axis in (0, 1):
             rho = 2 * rho + np.roll(rho, 1, axis) + np.roll(rho, -1, axis)
-        rows, columns = np.nonzero(rho >= min(max(self.accuracy * rho.max(), -3 * rho.min()), rho.max() / 10))
+        rows, columns = _outermost(rho >= min(max(self.accuracy * rho.max(), -3 * rho.min()), rho.max() / 10))
         return self.x.nodes[rows], self.lam.nodes[columns]
 
     @cached_property
@@ -138,10 +145,10 @@ class Cloud:
         size = np.abs(fft.rfftn(self.rho, axes=(0, 2))).sum(axis=1)
         return size / size[0, 0]
 
-    @property
+    @cached_property
     def band(self) -> tuple[Floats, Floats]:
-        """The wave numbers (in x, in λ) of the modes that matter."""
-        rows, columns = np.nonzero(self.spectrum >= self.accuracy)
+        """The wave numbers (in x, in λ) of the outermost modes that matter."""
+        rows, columns = _outermost(self.spectrum >= self.accuracy)
         return 2 * np.pi * fft.fftfreq(self.x.size, self.x.spacing)[rows], self.lam.wave_numbers[columns]
 
     @property

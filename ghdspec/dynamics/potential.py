@@ -20,6 +20,7 @@ _SWITCH_SAMPLES, _SPACE_SAMPLES, _TIME_SAMPLES = 2**16, 4096, 64
 _TIME_NODES = chebyshev.chebpts1(8)  # a step of order 8 follows what a polynomial through these does
 _DIFFERENCE = 3e-5  # of the range of x, for the derivative of a black box
 _MOST_NODES = 4000
+_SPLINE_DEGREE = 7
 
 
 class Potential:
@@ -83,14 +84,24 @@ class Potential:
         steps = [s for s in structure.atoms(Relational, sympy.Heaviside, sympy.sign) if s.free_symbols == {t}]
         return Potential(structure.xreplace({step: step.subs(t, time) for step in steps})) if steps else self
 
+    @cached_property
+    def _is_spline(self) -> bool:
+        """Whether V is a polynomial in x that any spline gives exactly."""
+        if self.formula.expression is None:
+            return False
+        factors = {term.as_independent(x, as_Add=False)[1] for term in sympy.Add.make_args(self.formula.expression)}
+        return factors <= {x**power for power in range(_SPLINE_DEGREE + 1)}
+
     def spacing(self, lo: float, hi: float, time: float, spacing: float, weight: Line, allowed: float) -> float:
         """The largest spacing up to the one given at which V times `weight` is interpolated within `allowed`."""
+        if self._is_spline:
+            return spacing
         lines = [partial(_along_x, part, time) for part in inner_parts(self.formula) if part.depends_on(x)]
         samples = graded_samples(lines, lo, hi, _SPACE_SAMPLES)
         values, weights = self(samples, time), weight(samples)
         while True:
             nodes = np.linspace(lo, hi, max(8, int((hi - lo) / spacing) + 2))
-            misfit = weights * np.abs(make_interp_spline(nodes, self(nodes, time), k=7)(samples) - values)
+            misfit = weights * np.abs(make_interp_spline(nodes, self(nodes, time), k=_SPLINE_DEGREE)(samples) - values)
             if misfit.max() <= allowed + 1e-13 * np.abs(values).max():
                 return spacing
             if len(nodes) > _MOST_NODES:

@@ -15,6 +15,12 @@ from .rapidity_space import RapiditySpace
 _CLEAR_MAJORITY = 10  # times the accuracy: a smaller magnetisation counts as positive
 
 
+def admissible(cells: FluidCells, species: Indices, n: Reals) -> Reals:
+    """n without the rounding that may take it below 0 or above its limit."""
+    largest = cells.arithmetic.array([kind.largest for kind in cells.gas.statistics])[species]
+    return np.minimum(np.maximum(n, cells.arithmetic.zeros(())), largest)
+
+
 def variance_in_rows(
     space: RapiditySpace, species: Indices, n: Reals, beside: Callable[[Indices, int], Reals]
 ) -> Reals:
@@ -37,9 +43,8 @@ class Modes:
         self.cells, self.where, self.merged = cells, where, merged_species(cells.gas)
         self._occupation = occupation or cells.occupation
         arithmetic, species = cells.arithmetic, where.component
-        largest = arithmetic.array([kind.largest for kind in cells.gas.statistics])[species]
         n = cells.n if where is cells.mesh else self._occupation(where)
-        self.n = np.minimum(np.maximum(n, arithmetic.zeros(())), largest)  # rounding may take it out of range
+        self.n = admissible(cells, species, n)
         self.variance = cells.gas.law("variance", species, self.n)
         """1/γ″(n); for fermions n(1 − n)."""
         if self.merged is not None:
