@@ -18,6 +18,7 @@ from ..quadrature.inverted import finest_cells
 from ..quadrature.panels import PanelEvolution
 from ..quadrature.regions import Region, edge_near, lay_out
 from ..quadrature.uniform import UniformEvolution
+from ..spectral.rounding import LEAST_ERROR
 from ..states.state import Piece, State
 from ..survey.domain import Domain, combined_envelope
 from ..survey.store import domains_of
@@ -31,6 +32,8 @@ Interval = tuple[float, float]
 
 _KEPT_BYTES = 800e6
 _KEPT_DISCRETISATIONS = 40
+_FLOAT_BYTES, _LONG_BYTES = 8, 160
+_LEAST_ORDER, _SPARE_ORDER = 8, 4  # tuned: a panel has a node for each digit, and so many more
 
 _by_state: WeakKeyDictionary[State, dict[Arithmetic, "Discretisations"]] = WeakKeyDictionary()
 
@@ -64,7 +67,7 @@ class Discretisation:
         domains: list[Domain],
     ) -> None:
         self.pieces, self.resolution, self.arithmetic = pieces, resolution, arithmetic
-        self.accuracy = max(10.0**-resolution.level, 8 * arithmetic.eps)
+        self.accuracy = max(10.0**-resolution.level, LEAST_ERROR * arithmetic.eps)
         self.domains = [domain.resolved_to(self.accuracy) for domain in domains]
         self.filled = [domain for domain in self.domains if not domain.empty]
         self.threshold = 10.0 ** -(resolution.level + 1)
@@ -87,7 +90,7 @@ class Discretisation:
             return uniform_space(gas, envelope, np.ceil(counts * self.resolution.refinement).astype(int), self.accuracy)
         limits = envelope.ranges.min(), envelope.ranges.max()
         breaks = [domain.breaks.between(lam, *limits, self.arithmetic, self.accuracy) for domain in self.filled]
-        order = max(8, self.resolution.level + 4)
+        order = max(_LEAST_ORDER, self.resolution.level + _SPARE_ORDER)
         return panel_space(gas, envelope, order, self.accuracy, np.concatenate([self.arithmetic.zeros(0), *breaks]))
 
     @cached_property
@@ -249,11 +252,8 @@ class Discretisations:
 
     def _forget(self) -> None:
         def size(discretisation: Discretisation) -> int:
-            return (
-                8 * discretisation.space.grid.size**2 * (20 if self.arithmetic.digits else 1)
-                if "space" in vars(discretisation)
-                else 0
-            )
+            entries = discretisation.space.grid.size**2 if "space" in vars(discretisation) else 0
+            return entries * (_LONG_BYTES if self.arithmetic.digits else _FLOAT_BYTES)
 
         while len(self._kept) > _KEPT_DISCRETISATIONS or (
             len(self._kept) > 2 and sum(map(size, self._kept.values())) > _KEPT_BYTES

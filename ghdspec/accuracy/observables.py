@@ -32,6 +32,8 @@ from .windows import Windows, every_index
 _RECALLED_BYTES = 16e6
 _CONFIRMED_POINTS = 3  # of each call, chosen at random
 _GUESS_BYTES = 4000  # for one point, on a typical grid
+_LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes, as in a Fermi sea
+_NODES_FOR_A_SITE = 6  # tuned: a value at one rapidity takes the memory of so many nodes
 
 
 class Recall:
@@ -207,10 +209,8 @@ class Entropy(Observable):
             lambda n, species, lam: (entropy(n, species) + n) * state.gas.p(species, lam), np.zeros(0), self.what
         )
         integrand = equations.entropy(state, Modes(state, state.mesh).entropy())
-        scale = np.maximum(
-            approx(state.mesh.integrate(np.abs(integrand))), 0.03 * discretisation.least_peak(unit_weight, state.t)
-        )
-        return state.mesh.integrate(integrand), scale
+        least = _LEAST_ENTROPY * discretisation.least_peak(unit_weight, state.t)
+        return state.mesh.integrate(integrand), np.maximum(approx(state.mesh.integrate(np.abs(integrand))), least)
 
 
 def within_range(gas: Dispersion, rapidity: Reals, what: str = "lam") -> Reals:
@@ -238,7 +238,7 @@ class Resolved(Observable):
         self.cover = float(rapidity.min()), float(rapidity.max())
 
     def block_size(self, discretisation: Discretisation) -> int:
-        return points_in_block(discretisation, 6 * self.species * len(self.rapidity))
+        return points_in_block(discretisation, _NODES_FOR_A_SITE * self.species * len(self.rapidity))
 
     def measure(self, discretisation: Discretisation, state: Any) -> tuple[Reals, Reals]:
         shape = len(state.t), self.species, len(self.rapidity)

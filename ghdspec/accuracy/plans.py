@@ -26,6 +26,10 @@ _POINTS_WORTH_A_TABLE = 2000  # fewer share the finest uniform grid that any of 
 _POINTS_AT_ONCE = 4096  # keeps temporary arrays small
 _LARGEST_UNIFORM_GRID = 5000  # its dense matrix takes 200 MB
 _MOST_UNIFORM_NODES = 70  # for each species and digit; past that, panels are cheaper
+_LEAST_LEVEL, _LEAST_PANEL_LEVEL = 4, 6  # tuned: coarser discretisations save little, and may agree by chance
+_NEAR_POWER = 1e-9  # keeps tol = 1e-6 at the level 6 despite rounding
+_SHORTFALL = 0.1  # tuned, of a refinement: a grid that is too coarse by less will do
+_ALWAYS_USABLE = 1.3  # tuned: a uniform grid may grow by this factor, however large it is at t = 0
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,11 @@ class Planner:
     def __init__(
         self, discretisations: Discretisations, tol: float, t: Reals, x: Reals, cover: Interval | None = None
     ) -> None:
-        self.discretisations, self.tol, self.level = discretisations, tol, max(4, math.ceil(-math.log10(tol) - 1e-9))
-        windows = Windows(discretisations, tol, approx(t), approx(x)).for_levels(max(self.level, 6) + _PANEL_LEVELS[0])
-        resolutions = tuple(
-            Resolution(max(self.level, 6) + step, window) for step, window in zip(_PANEL_LEVELS, windows, strict=True)
-        )
+        self.discretisations, self.tol = discretisations, tol
+        self.level = max(_LEAST_LEVEL, math.ceil(-math.log10(tol) - _NEAR_POWER))
+        levels = [max(self.level, _LEAST_PANEL_LEVEL) + step for step in _PANEL_LEVELS]
+        windows = Windows(discretisations, tol, approx(t), approx(x)).for_levels(levels[0])
+        resolutions = tuple(Resolution(level, window) for level, window in zip(levels, windows, strict=True))
         if cover and not discretisations.covers(resolutions[0], cover):
             resolutions = tuple(replace(resolution, cover=rounded_out(*cover)) for resolution in resolutions)
         self.panels = Plan((resolutions,))
@@ -147,9 +151,10 @@ class Planner:
         power = np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
             fronts = np.abs(np.stack([approx(x[part]) - table.anchor, approx(t[part])], axis=1) @ steps).max(axis=1)
-            power[part] = np.ceil(np.log(np.maximum(np.hypot(without_kernel, fronts), 1)) / np.log(_REFINEMENT) - 0.1)
+            growth = np.maximum(np.hypot(without_kernel, fronts), 1)
+            power[part] = np.ceil(np.log(growth) / np.log(_REFINEMENT) - _SHORTFALL)
         usable = grid.size * _REFINEMENT**power <= min(
-            max(_MOST_UNIFORM_NODES * level * discretisation.gas.count, 1.3 * grid.size),
+            max(_MOST_UNIFORM_NODES * level * discretisation.gas.count, _ALWAYS_USABLE * grid.size),
             _LARGEST_UNIFORM_GRID * level / self.level,
         )
         if len(t) < _POINTS_WORTH_A_TABLE:

@@ -17,6 +17,7 @@ from ..arithmetic import Floats, Indices, Mask, Reals, approx
 from ..blocks import slices
 from ..errors import ConvergenceError
 from ..spectral.neighbours import lie_on_lines, tiles
+from ..spectral.rounding import LEAST_ERROR
 from .discretisation import Discretisation, Discretisations, Resolution
 from .plans import Plan
 from .settings import Settings
@@ -165,7 +166,7 @@ class Job:
         difference, eps = np.abs(approx(estimate.values - previous)), self.discretisations.arithmetic.eps
         error = largest(np.where(difference == 0, 0, difference / estimate.scale)) + estimate.doubt
         # This covers a finer result that happens to agree better than it is accurate.
-        error += min(max(10.0**-resolution.level, 8 * eps), self.tol / 4) + 8 * eps
+        error += min(max(10.0**-resolution.level, LEAST_ERROR * eps), self.tol / 4) + LEAST_ERROR * eps
         return Outcome(estimate.values, error, largest(estimate.scale), estimate.iterations)
 
     def _estimate(

@@ -10,6 +10,7 @@ from .discretisation import Discretisation
 
 _HEAVY_TAIL = 3  # times tol: less beyond the coarsest grid is left to the finer ones
 _FAINT_TAIL = 1e-4  # times tol: where the wider grid ends
+_OUTER_SAMPLES = np.linspace(1, 6, 100)  # tuned, in widths of the usual grid: where tails are looked for
 
 
 def weighted_range(
@@ -25,7 +26,7 @@ def weighted_range(
         return None
     lo, hi, needed = discretisation.envelope.ranges.min(), discretisation.envelope.ranges.max(), []
     for domain in discretisation.filled:
-        outer = np.linspace(1, 6, 100)[:, None] * (hi - lo) * [-0.5, 0.5] + (lo + hi) / 2
+        outer = _OUTER_SAMPLES[:, None] * (hi - lo) * [-0.5, 0.5] + (lo + hi) / 2
         samples = np.unique(np.clip(np.append(domain.survey.lam.samples, outer), *domain.gas.limits))
         size = domain.size(0, samples)
         weight = np.prod([np.abs(charge.formula(DOUBLE, 0, samples, checked=False)) for charge in charges], axis=0)

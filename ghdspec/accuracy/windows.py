@@ -19,11 +19,14 @@ _PILOT_LEVEL = 9  # at most
 _MOST_PILOTS = 8
 _UNSEEN_SPEED_UP = 8  # by gas outside the window, of other gas that is faster than any inside
 _MOST_SEEDS = 48  # in a window that could be split: beyond that, smaller tables are cheaper
+_ROUND_PARTS = 16  # a window ends on a multiple of about this share of its length
+_LEAST_WINDOW = 1e-9  # of its distance from 0, so that its ends stay apart in floats
+_NOTICEABLE_SPEED_UP, _SPARE_MARGIN = 1.01, 1.1  # tuned, so that few pilots are needed
 
 
 def rounded_out(lo: float, hi: float) -> Interval:
     """Widened to round numbers, so that similar requests share their tables."""
-    unit = 2.0 ** math.floor(math.log2(max(hi - lo, 1e-9 * abs(lo), 1e-300) / 16))
+    unit = 2.0 ** math.floor(math.log2(max(hi - lo, _LEAST_WINDOW * abs(lo), 1e-300) / _ROUND_PARTS))
     return math.floor(lo / unit) * unit, math.ceil(hi / unit) * unit
 
 
@@ -53,7 +56,7 @@ class Windows:
                 f"{np.abs(self.t).max():.6g} gas may arrive from arbitrarily far. Ask for earlier times, or confine "
                 "the gas; in a trap mu falls with distance, as in 1 - x^2."
             )
-        margin += min(domain.survey.hi - domain.survey.lo for domain in self.domains) / 16
+        margin += min(domain.survey.hi - domain.survey.lo for domain in self.domains) / _ROUND_PARTS
         return rounded_out(self.x.min() - margin, self.x.max() + margin)
 
     def for_levels(self, first: int) -> list[Interval | None]:
@@ -75,13 +78,13 @@ class Windows:
             parts = pilot.run(lambda own, _, t, x: origins_that_matter(own, own.evolve(t, x), self.tol), False, t, x)
             flown, free, speed = np.max([found for _, found in parts], axis=0)
             speed_up = max(1, flown / free) if free else 1
-            needed = max(flown, self._reach(speed_up) if speed_up > 1.01 else 0)
+            needed = max(flown, self._reach(speed_up) if speed_up > _NOTICEABLE_SPEED_UP else 0)
             if any(map(_speeds_up, self.domains)):
                 foreign = self._reach(_UNSEEN_SPEED_UP * speed_up, 2 * speed)
                 needed = max(needed, foreign if foreign < np.inf else 0)
             if lo <= x.min() - needed and x.max() + needed <= hi:
                 break
-            margin = 1.1 * needed
+            margin = _SPARE_MARGIN * needed
         return margin
 
     def groups(self) -> Iterator[Indices]:

@@ -22,6 +22,11 @@ from .landmarks import graded_samples, inner_parts
 _DILUTE = 0.1  # of the peak density; below it g₂ and g₃ may be left out
 _GAUSS = np.polynomial.legendre.leggauss(8)
 _ALONG_CHARACTERISTICS = ("origin", "height", "normal_coordinate")
+_DRESSING_ERROR = 1e-4  # in accuracies: a result is dressed only once, so this costs little
+_VALUES_AT_ONCE = 2**20
+_KERNEL_ERROR = 0.01  # in accuracies, of the trapezoidal rule on a refined grid
+_CHECK_PANELS = 7  # times as many, so that the two rules share no edge
+_LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes
 
 Bare = Callable[[Floats], Floats]
 """A function of λ. It takes an array (..., 1, rapidities), and puts the species on the middle axis."""
@@ -66,7 +71,7 @@ class GridCells:
     def dress(self, bare: Floats) -> Floats:
         n, bare = (np.broadcast_to(item, self.n.shape).reshape(len(self.n), -1) for item in (self.n, bare))
         size = np.sqrt((np.abs(n) * bare**2).sum() / (np.abs(n).sum() + 1e-300))
-        return self._dressing.solve(n, bare, bare, 1e-4 * self.accuracy * size).reshape(self.n.shape)
+        return self._dressing.solve(n, bare, bare, _DRESSING_ERROR * self.accuracy * size).reshape(self.n.shape)
 
     def _refined(self, values: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
         factor = max(1, int(np.ceil(self.axis.spacing / spacing)))
@@ -78,7 +83,7 @@ class GridCells:
     def scattered(self, values: Floats, rapidity: Floats) -> Floats:
         nodes, weights, values = self._refined(self.n * values, min(self.gas.kernel_spacing, self.axis.spacing / 2))
         values = (values * weights).reshape(len(values), -1)
-        parts = np.array_split(rapidity, 1 + len(rapidity) * len(nodes) // 2**20)
+        parts = np.array_split(rapidity, 1 + len(rapidity) * len(nodes) // _VALUES_AT_ONCE)
         images = [values @ self.gas.kernel(part, nodes).T for part in parts if len(part)]
         return np.concatenate([image.reshape(*self.n.shape[:2], -1) for image in images], axis=-1)
 
@@ -94,7 +99,8 @@ class GridCells:
         return weights @ self.axis.interpolation(nodes)
 
     def resolving(self, values: Floats, width: float) -> tuple[Floats, Floats, Floats]:
-        return self._refined(values, min(2 * np.pi * width / -np.log(self.accuracy / 100), self.axis.spacing / 2))
+        spacing = 2 * np.pi * width / -np.log(_KERNEL_ERROR * self.accuracy)
+        return self._refined(values, min(spacing, self.axis.spacing / 2))
 
 
 def fitted_rule(gas: Gas, charge: Charge, lo: float, hi: float, panels: int, accuracy: float) -> tuple[Floats, Floats]:
@@ -107,7 +113,7 @@ def fitted_rule(gas: Gas, charge: Charge, lo: float, hi: float, panels: int, acc
         return nodes, (half * _GAUSS[1]).ravel() * _values(gas, charge, nodes)
 
     parts: list[Formula] = [part for formula in charge.formula.formulas for part in inner_parts(formula)]
-    (nodes, weights), (_, check) = rule(panels + 1), rule(7 * panels)
+    (nodes, weights), (_, check) = rule(panels + 1), rule(_CHECK_PANELS * panels)
     if np.abs(weights.sum() - check.sum()) > accuracy * np.abs(check).sum():
         raise ConvergenceError(f"{charge.what} cannot be resolved. State it as a string, or use a smoother function.")
     return nodes, weights
@@ -168,7 +174,7 @@ class _Fluid:
     def entropy(self) -> tuple[Floats, Floats]:
         n = np.clip(self.cells.n, 0, self.gas.largest_occupation)
         entropy = self.gas.dispersion.law("entropy", np.arange(self.gas.count)[:, None], n) * self.spacing
-        return self._integral(entropy), self._integral(np.abs(entropy) + 0.03 * n * self.spacing)
+        return self._integral(entropy), self._integral(np.abs(entropy) + _LEAST_ENTROPY * n * self.spacing)
 
     def resolved(self, quantity: str, rapidity: Floats, charge: Charge | None) -> tuple[Floats, Floats]:
         cells, gas, rho = self.cells, self.gas, self.cells.n * self.spacing

@@ -28,6 +28,8 @@ _OVERHEAD, _ENTRY_COST, _SOLVE_COST = (
     0.15,
     3e-4,
 )  # in cells of a grid: of an evaluation, and for order² and order³
+_BYTES_FOR_A_POINT = 200
+_FIRST_PARTS = 8  # of the gas, as the first spacing tried for the potential
 
 
 def longest_gap(accuracy: float) -> float:
@@ -103,7 +105,7 @@ class Contour:
 
     @property
     def nbytes(self) -> int:
-        return 200 * len(self.points)
+        return _BYTES_FOR_A_POINT * len(self.points)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -178,7 +180,7 @@ def contour_steps(
         step = potential.step(
             position, 0 * position + abs(gas.coupling), time, np.copysign(length, end - time), accuracy * size[1]
         )
-        energy, spacing = size[1] ** 2 / abs(gas.mass * gas.coupling), (hi - lo) / 8
+        energy, spacing = size[1] ** 2 / abs(gas.mass * gas.coupling), (hi - lo) / _FIRST_PARTS
         for moment in [time] if potential.static else [time, time + step / 2, time + step]:
             ahead = position + step * gas.velocity(rapidity)
             spacing = potential.spacing(

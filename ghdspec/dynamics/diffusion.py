@@ -29,6 +29,8 @@ _PAIRS_PER_CELL = 25  # so many cost as much as a cell without diffusion
 _KERNEL_DECAY = 0.6  # tuned: the grid resolves the kernel to this share of the accuracy's digits
 _FEWEST_STATES = 30  # in accuracies, of the largest ρ_s; see `Diffusion._pairs`
 _DENSE = "The gas has become too dense for its dressing. Round off its walls with tanh, or lower its density."
+_COARSEST_CUT = 1e-4  # at a looser accuracy the iteration of the dressing would gain too little
+_ROUNDING = 1e-13
 
 
 def kernel_spacing(gas: Gas, lam: Axis, accuracy: float) -> float:
@@ -65,7 +67,7 @@ class Diffusion:
         envelope = np.abs(rho / self.states(rho)).max(axis=0)
         root = np.sqrt(envelope + _LEAST_ENVELOPE * envelope.max())
         u, singular, vt = np.linalg.svd(root[:, None] * self.matrix.T * root)
-        self._cut = _RANK_CUT * np.sqrt(min(accuracy, 1e-4))
+        self._cut = _RANK_CUT * np.sqrt(min(accuracy, _COARSEST_CUT))
         kept = singular > self._cut * min(singular[0], 1)
         # Both factors pass through T, so that they decay where it does.
         self.left = self.matrix.T @ (vt[kept] * root).T / singular[kept]
@@ -91,7 +93,7 @@ class Diffusion:
         for _ in range(_MOST_ITERATIONS):
             residual = bare - guess + (n * guess) @ self.matrix
             guess = guess + residual + self._scattered(core, n * residual)
-            if np.abs(residual).max() <= max(allowed, 1e-13 * np.abs(guess).max()):
+            if np.abs(residual).max() <= max(allowed, _ROUNDING * np.abs(guess).max()):
                 return guess
         raise ConvergenceError(_DENSE)
 

@@ -9,6 +9,8 @@ _SINGLE_PRECISION_GAIN = 1e-4  # what one pass in float32 may be asked to take o
 _MOST_PASSES, _MOST_ITERATIONS = 20, 400
 _ROUNDING = 1e-13
 _FAILURE = "The dressing does not converge. The gas may be too dense; lower its density."
+# These keep subnormal numbers, which are slow, and 0/0 out of single precision.
+_LEAST_ENTRY, _LEAST_WEIGHT, _EMPTY, _TINY = 1e-20, 1e-12, 1e-30, 1e-35
 
 
 class Dressing:
@@ -19,13 +21,13 @@ class Dressing:
 
     def __init__(self, matrix: Floats) -> None:
         self.matrix = matrix
-        self._single = np.where(np.abs(matrix) > 1e-20 * np.abs(matrix).max(), matrix, 0).astype(np.float32)
+        self._single = np.where(np.abs(matrix) > _LEAST_ENTRY * np.abs(matrix).max(), matrix, 0).astype(np.float32)
         self.products = 0.0
         """How many rows have been multiplied by T, as a measure of work."""
 
     def solve(self, n: Floats, bare: Floats, guess: Floats, allowed: float) -> Floats:
         """f for each row of n, to a mean residual of `allowed` in the fullest row and the like in the others."""
-        weight = np.maximum(n, 1e-12 * n.max(initial=0) + 1e-30).astype(np.float32)
+        weight = np.maximum(n, _LEAST_WEIGHT * n.max(initial=0) + _EMPTY).astype(np.float32)
         fullest = float(weight.sum(axis=1).max(initial=0))
         for _ in range(_MOST_PASSES):
             goal = max(allowed, _ROUNDING * np.abs(guess).max()) ** 2 * fullest
@@ -55,10 +57,10 @@ class Dressing:
             weighted = weight * direction
             image = direction - weighted @ self._single
             self.products += len(image)
-            length = (norm / (np.vecdot(weighted, image) + 1e-35))[:, None]
+            length = (norm / (np.vecdot(weighted, image) + _TINY))[:, None]
             part += length * direction
             residual -= length * image
             previous, norm = norm, np.vecdot(weight * residual, residual)
-            direction *= (norm / (previous + 1e-35))[:, None]
+            direction *= (norm / (previous + _TINY))[:, None]
             direction += residual
         raise ConvergenceError(_FAILURE)

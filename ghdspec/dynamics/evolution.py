@@ -28,7 +28,7 @@ from .cells import GridCells, dilute, measure, require_local
 from .contour import Contour
 from .galilean import GalileanGas
 from .gas import Gas
-from .grid import Cloud
+from .grid import VISIBLE, Cloud
 from .initial import extent_of
 from .run import Flight, History, Hold, Pulse, Run, Snapshot, changes_rapidities
 from .stream import Stream
@@ -100,7 +100,7 @@ class Evolution:
             return self._run(max((level for level, _ in self._runs), default=0), time).at(time, lambda _: None)
 
     def occupied_rapidities(self) -> tuple[float, float]:
-        extent = extent_of(self.history.origin, 1e-3)
+        extent = extent_of(self.history.origin, VISIBLE)
         if extent is not None and not self._runs:  # a copy has not evolved the gas yet
             with suppress(ConvergenceError):
                 self._visible += (self.whole(time).visible_rapidities() for time in sorted(self.times, key=abs))
@@ -138,7 +138,7 @@ class Evolution:
         self, observable: Observable, time: float, x: Floats, first: int, progress: Progress
     ) -> tuple[Outcome, int]:
         origin, tol = self.history.origin, self.settings.tol
-        if (time == 0 and not self.history.stages) or extent_of(origin, 1e-3) is None:
+        if (time == 0 and not self.history.stages) or extent_of(origin, VISIBLE) is None:
             return observe(origin, observable, 0 * x, x, replace(self.settings, progress=False)), first
 
         def snapshot(level: int) -> Snapshot:

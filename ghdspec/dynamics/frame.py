@@ -9,6 +9,8 @@ from ..arithmetic import Floats
 from .galilean import GalileanGas
 from .grid import Axis
 
+_SMALL_ANGLE = 1e-8  # its square is below rounding
+
 _Points = tuple[Floats, Floats]
 
 
@@ -42,7 +44,7 @@ class Frame:
     def durations(self, time: float) -> tuple[float, float]:
         """Of the drifts and of the kick."""
         angle = self.frequency * time
-        if abs(angle) < 1e-8:
+        if abs(angle) < _SMALL_ANGLE:
             return time / 2, time
         return time * (np.tan(angle / 2) / angle).real, time * (np.sin(angle) / angle).real
 

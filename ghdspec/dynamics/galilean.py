@@ -11,6 +11,7 @@ from .gas import Gas
 _ROUNDING = 1e-10  # what may be left of an identity between a model's formulas
 _KERNEL_ACCURACY = 1e-11
 _MOST_KERNEL_SAMPLES = 2**23
+_SAMPLES, _SHIFTS = np.array([0, 1, -2.7, 0.31, 19.3]), (0, 0.37, -5.1)  # of λ, at which a model is inspected
 
 
 class GalileanGas(Gas):
@@ -24,7 +25,7 @@ class GalileanGas(Gas):
         if model.species is None or np.isfinite(model._numerical().limits).any():
             raise self._refusal("its rapidities do not cover the whole line")
         super().__init__(model)
-        gas, species, rapidity = self.dispersion, self.species, np.array([0, 1, -2.7, 0.31, 19.3])
+        gas, species, rapidity = self.dispersion, self.species, _SAMPLES
         slope, flow = gas.p(species, rapidity, checked=False), gas.e(species, rapidity, checked=False)
         number, velocity = gas.number(DOUBLE, species, rapidity, checked=False), flow / slope
         self.momentum_slope: Floats = slope[:, :1]
@@ -36,7 +37,7 @@ class GalileanGas(Gas):
         self.mass = float(1 / (velocity[0, 1] - self.drift))
         if not _same(velocity, self.velocity(rapidity)) or not _same(number, self.coupling * slope):
             raise self._refusal("its energy is not lam^2/2m times the number of particles")
-        shifted = [self.kernel(rapidity + shift, rapidity + shift) for shift in (0, 0.37, -5.1)]
+        shifted = [self.kernel(rapidity + shift, rapidity + shift) for shift in _SHIFTS]
         if not gas.symmetric or not all(_same(other, shifted[0]) for other in shifted):
             raise self._refusal("its kernel is not an even function of lam - nu")
 

@@ -13,7 +13,9 @@ from .gas import Gas
 from .limits import check_grid
 
 _FEWEST_NODES = 24
-_VISIBLE = 1e-3  # of the peak of ρ: less is lost among the colours of a map
+VISIBLE = 1e-3  # of the peak of ρ: less is lost among the colours of a map
+_COUNTABLE = 1e9  # keeps a count finite until `check_grid` refuses it
+_ON_A_NODE = 1e-100  # stands for the distance 0
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Axis:
 
     @classmethod
     def covering(cls, lo: float, hi: float, spacing: float) -> "Axis":
-        half = int(np.ceil(min(max((hi - lo) / spacing, _FEWEST_NODES), 1e9) / 2))
+        half = int(np.ceil(min(max((hi - lo) / spacing, _FEWEST_NODES), _COUNTABLE) / 2))
         return cls(float(lo), float(hi), 2 * fft.next_fast_len(half, real=True))
 
     @property
@@ -46,7 +48,7 @@ class Axis:
         """The matrix from the nodes to the points. Unless the axis is periodic, there is no gas outside it."""
         cells = (np.clip(points, self.lo, self.hi) - self.nodes[0]) / self.spacing
         nearest = np.rint(cells)
-        offset = np.where(cells == nearest, 1e-100, cells - nearest)
+        offset = np.where(cells == nearest, _ON_A_NODE, cells - nearest)
         # sinc, with one sine for each point
         sine = np.sin(np.pi * offset) * (1 - 2 * (nearest % 2)) * ((self.lo <= points) & (points <= self.hi)) / np.pi
         index = np.arange(self.size)
@@ -110,7 +112,7 @@ class Cloud:
 
     def visible_rapidities(self) -> tuple[float, float]:
         size = self.rho.max(axis=(0, 1))
-        lo, hi = self.lam.nodes[size >= _VISIBLE * size.max()][[0, -1]]
+        lo, hi = self.lam.nodes[size >= VISIBLE * size.max()][[0, -1]]
         return lo - self.lam.spacing, hi + self.lam.spacing
 
     def split(self, shift: float) -> "Cloud":

@@ -20,6 +20,10 @@ from .seas import single_sea
 _SAMPLES = 4096
 _STEEPNESS = 5  # near a fold, a shift of the curve changes the density by about so much more
 _WALL = 1e-12  # of the cloud's size: a gap that is still open across this lies on a wall
+_MARGIN = 0.01  # of the range of x and of the depth, so that no tip or bottom lies on an end
+_GROWTH = 1.2  # of the table of seas, until it holds the deepest
+_DEEP = 0.9  # of the deepest: where the sea is compared with the Yang-Yang equation,
+_CHECKED, _CHECK_TOL = (np.arange(-30, 30) + 0.5) / 20, 1e-3  # at these rapidities in its widths, and so closely
 
 
 def is_ground_state(state: State) -> bool:
@@ -40,7 +44,7 @@ def initial_contour(gas: GalileanGas, state: State, extent: Extent, accuracy: fl
         return depth
 
     ends = extent.x if window is None else np.clip(extent.x, *window.ends)
-    lo, hi = ends + np.ptp(ends) * np.array([-0.01, 0.01])
+    lo, hi = ends + np.ptp(ends) * np.array([-_MARGIN, _MARGIN])
     samples = np.union1d(np.linspace(lo, hi, _SAMPLES), extent.x_samples.clip(lo, hi))
     deepest = unbounded_depth(samples).max()
 
@@ -48,12 +52,12 @@ def initial_contour(gas: GalileanGas, state: State, extent: Extent, accuracy: fl
         return unbounded_depth(position) - (0 if window is None else 2 * deepest * (1 - window(position, accuracy)))
 
     table = single_sea(gas, np.sqrt(2 * gas.mass * deepest), accuracy)
-    while table.deepest < 1.01 * deepest:
-        table = single_sea(gas, 1.2 * table.largest, accuracy)
+    while table.deepest < (1 + _MARGIN) * deepest:
+        table = single_sea(gas, _GROWTH * table.largest, accuracy)
     tips = np.reshape(zeros(depth, samples), (-1, 2))
     loops = [_loop(lambda place: table.radius(depth(place)), a, b, samples, accuracy) for a, b in tips]
     contour = Contour(gas, tuple(Loop(loop.points + [0, bottom], loop.knots) for loop in loops), accuracy)
-    deep = samples[depth(samples) > 0.9 * deepest]
+    deep = samples[depth(samples) > _DEEP * deepest]
     _check_single_sea(contour, state, deep[len(deep) // 3, None])
     return contour
 
@@ -89,7 +93,8 @@ def _polygon(radius: Callable[[Floats], Floats], lo: float, hi: float, samples: 
 def _check_single_sea(contour: Contour, state: State, position: Floats) -> None:
     """An unusual kernel may split the sea of a ground state, which the Yang-Yang equation would show."""
     lo, hi = contour.fermi_points(position)[0, :2]
-    rapidity = (lo + hi) / 2 + (hi - lo) * (np.arange(-30, 30) + 0.5) / 20
-    found = observe(state, Resolved("occupation", rapidity, 1), 0 * position, position, Settings(1e-3, progress=False))
+    rapidity = (lo + hi) / 2 + (hi - lo) * _CHECKED
+    settings = Settings(_CHECK_TOL, progress=False)
+    found = observe(state, Resolved("occupation", rapidity, 1), 0 * position, position, settings)
     if (np.abs(found.values[0, 0] - ((lo < rapidity) & (rapidity < hi))) > 0.5).any():
         raise ConvergenceError("The ground states of this model are not single Fermi seas. Use a thermal state.")

@@ -20,6 +20,9 @@ _FIRST_SIZE = 48
 _MOST_PROBES = 300
 _RINGING = 100  # in accuracies: how far ρ may be off at one point while its Fourier modes are right
 _WIDENING = 0.15
+_MOST_RINGING = 0.03  # of the peak: a jump rings by more, however loose the accuracy
+_EVEN_PROBES = 7  # tuned
+_REFINEMENT = 1.6  # tuned
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ def initial_cloud(gas: GalileanGas, state: State, extent: Extent, accuracy: floa
             cloud.at(probes[0]) - rho[x.size :, :, : lam.size],
             rho[..., : lam.size] @ lam.interpolation(probes[1]).T - rho[..., lam.size :],
         ]
-        rough = np.array([np.abs(misfit).max() for misfit in misfits]) >= min(_RINGING * accuracy, 0.03) * peak
+        rough = np.array([np.abs(misfit).max() for misfit in misfits]) >= min(_RINGING * accuracy, _MOST_RINGING) * peak
         if cut_off.any():
             axes = [widened(axis, sides) for axis, sides in zip(axes, cut_off, strict=True)]
         elif rough.any() or (cloud.unresolved > 1).any():
@@ -128,7 +131,7 @@ def _probes(axis: Axis, samples: Floats) -> Floats:
     """A few points between the nodes, and those at which the survey has looked more closely than the grid."""
     inside = samples[(axis.lo < samples) & (samples < axis.hi)]
     close = inside[np.diff(inside, append=np.inf) < axis.spacing / 2]
-    return np.append(close[:: 1 + len(close) // _MOST_PROBES], np.linspace(axis.lo, axis.hi, 9)[1:-1])
+    return np.append(close[:: 1 + len(close) // _MOST_PROBES], np.linspace(axis.lo, axis.hi, _EVEN_PROBES + 2)[1:-1])
 
 
 def widened(axis: Axis, sides: Floats) -> Axis:
@@ -137,4 +140,4 @@ def widened(axis: Axis, sides: Floats) -> Axis:
 
 
 def _refined(axis: Axis) -> Axis:
-    return Axis.covering(axis.lo, axis.hi, axis.spacing / 1.6)
+    return Axis.covering(axis.lo, axis.hi, axis.spacing / _REFINEMENT)

@@ -17,6 +17,7 @@ _REMEDY = (
     "Forces wind the gas into ever finer filaments in phase space, and walls leave sharp fronts. "
     "Loosen tol, ask for earlier times, or use a smoother potential or a warmer gas."
 )
+_RECENT_STEPS = 40  # tuned: those from which the pace is taken
 
 
 def fits(positions: int, rapidities: int) -> bool:
@@ -46,7 +47,7 @@ class Work:
 
     def __init__(self) -> None:
         self.done = 0.0
-        self._recent: deque[tuple[float, float]] = deque(maxlen=40)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT_STEPS)
 
     def restart_clock(self) -> None:
         self._recent.clear()

@@ -21,6 +21,8 @@ _TIME_NODES = chebyshev.chebpts1(8)  # a step of order 8 follows what a polynomi
 _DIFFERENCE = 3e-5  # of the range of x, for the derivative of a black box
 _MOST_NODES = 4000
 _SPLINE_DEGREE = 7
+_SAME_TIME, _ROUNDING = 1e-14, 1e-13
+_REFINEMENT = 1.2  # tuned
 
 
 class Potential:
@@ -73,7 +75,7 @@ class Potential:
         inner = [partial(part.unchecked, DOUBLE) for switch in switches for part in inner_parts(switch)]
         samples = graded_samples(inner, min(end, 0), max(end, 0), _SWITCH_SAMPLES) if lines else np.zeros(0)
         times = np.unique([0, abs(end), *(abs(zero) for line in lines for zero in zeros(line, samples))])
-        times = np.sign(end) * times[np.diff(times, append=np.inf) > 1e-14 * abs(end)]
+        times = np.sign(end) * times[np.diff(times, append=np.inf) > _SAME_TIME * abs(end)]
         times[0] = 0
         return [(a, b, self._branch((a + b) / 2)) for a, b in zip(times[:-1], times[1:], strict=True)]
 
@@ -100,9 +102,9 @@ class Potential:
         samples = graded_samples(lines, lo, hi, _SPACE_SAMPLES)
         values, weights = self(samples, time), weight(samples)
         while True:
-            nodes = np.linspace(lo, hi, max(8, int((hi - lo) / spacing) + 2))
+            nodes = np.linspace(lo, hi, max(_SPLINE_DEGREE + 1, int((hi - lo) / spacing) + 2))
             misfit = weights * np.abs(make_interp_spline(nodes, self(nodes, time), k=_SPLINE_DEGREE)(samples) - values)
-            if misfit.max() <= allowed + 1e-13 * np.abs(values).max():
+            if misfit.max() <= allowed + _ROUNDING * np.abs(values).max():
                 return spacing
             if len(nodes) > _MOST_NODES:
                 place = round(samples[misfit.argmax()], 9) + 0
@@ -110,7 +112,7 @@ class Potential:
                     f"The potential jumps, has a kink or is too sharp near x = {place:.6g}. "
                     "Round it off, for example with tanh."
                 )
-            spacing = (nodes[1] - nodes[0]) / 1.2
+            spacing = (nodes[1] - nodes[0]) / _REFINEMENT
 
     def step(self, position: Floats, weight: Floats, time: float, step: float, allowed: float) -> float:
         """The longest step up to the one given in which the impulse times `weight` is followed within `allowed`."""
@@ -120,15 +122,14 @@ class Potential:
         lines = [partial(part.unchecked, DOUBLE, centre) for part in inner_parts(self.formula) if part.depends_on(t)]
         while True:
             samples = graded_samples(lines, time + min(step, 0), time + max(step, 0), _TIME_SAMPLES)
-            series = chebyshev.chebfit(
-                _TIME_NODES, self.force(position, time + step * (1 + _TIME_NODES[:, None]) / 2), 7
-            )
-            fitted = chebyshev.chebvander(2 * (samples - time) / step - 1, 7) @ series
+            forces = self.force(position, time + step * (1 + _TIME_NODES[:, None]) / 2)
+            series = chebyshev.chebfit(_TIME_NODES, forces, len(_TIME_NODES) - 1)
+            fitted = chebyshev.chebvander(2 * (samples - time) / step - 1, len(series) - 1) @ series
             misfit = np.trapezoid(np.abs(fitted - self.force(position, samples[:, None])), samples, axis=0)
             if (weight * misfit).max() <= allowed:
                 return step
             step /= 2
-            if abs(step) < 1e-13 * abs(time):
+            if abs(step) < _ROUNDING * abs(time):
                 raise ConvergenceError("The potential changes too abruptly. State a switch in time with Piecewise.")
 
 

@@ -25,6 +25,9 @@ from .stream import Stream, stream_steps
 _KEPT_BYTES = 120e6  # of snapshots in a run; it evolves again for the others
 _VACUUM = 0.01  # of the peak density
 _REACH_SAMPLES, _REACH_ROUNDS = 257, 40
+_MARGIN_FOR_A_DIGIT = 0.03  # of the duration, so that no two runs share a window
+_REACH_TIMES = 33  # at which the potential is looked at in each stage
+_SETTLED, _RUNAWAY = 1.02, 1e3  # tuned: the growth of the reach in a round, and in all over that of a free gas
 
 
 @dataclass(frozen=True)
@@ -172,16 +175,17 @@ class Run:
         kick = sum(abs(stage.rapidity) for stage in stages if isinstance(stage, Pulse))
         rapidity = np.linspace(extent.lam[0], extent.lam[1], _REACH_SAMPLES)
         start = np.abs(gas.flow(rapidity) / gas.slope(rapidity)).max() + (kick and kick / gas.mass)
-        duration = sum(abs(hold.duration) for hold in holds) * (1 - 0.03 * np.log10(self.accuracy))
+        duration = sum(abs(hold.duration) for hold in holds) * (1 - _MARGIN_FOR_A_DIGIT * np.log10(self.accuracy))
         reach = start * duration
         for _ in range(_REACH_ROUNDS):
             position = np.linspace(span[0] - reach, span[1] + reach, _REACH_SAMPLES)[:, None]
-            fall = sum(np.ptp(h.potential(position, np.linspace(0, h.duration, 33)), axis=0).max() for h in holds)
+            potentials = (hold.potential(position, np.linspace(0, hold.duration, _REACH_TIMES)) for hold in holds)
+            fall = sum(np.ptp(values, axis=0).max() for values in potentials)
             previous, reach = reach, duration * np.sqrt(start**2 + (fall and 2 * abs(gas.coupling) * fall / gas.mass))
-            if reach <= 1.02 * previous:
+            if reach <= _SETTLED * previous:
                 fade = max(reach, (span[1] - span[0]) / 2) or 1.0
                 return Window(span[0] - reach, span[1] + reach, fade)
-            if reach > 1e3 * start * duration:
+            if reach > _RUNAWAY * start * duration:
                 break
         raise InputError(
             "The gas has no end, and the potential draws it in from ever further away. "

@@ -15,6 +15,7 @@ from .galilean import GalileanGas
 
 _MOST_NODES = 1500
 _OCTAVES, _PER_OCTAVE = 30, 6  # of the table of single seas
+_GROWTH = 1.2  # tuned: of the nodes, until two numbers of them agree
 
 _gauss = lru_cache(maxsize=64)(special.roots_legendre)
 
@@ -77,7 +78,7 @@ def _order(gas: GalileanGas, size_class: int, accuracy: float) -> int:
         values = np.array([cells.ratio(1, radius)[0] / radius[0], (cells.weights * cells.dress(cells.n)).sum()])
         if (np.abs(values - previous) <= accuracy * np.abs(values)).all():
             return order
-        order, previous = int(1.2 * order) + 2, values
+        order, previous = int(_GROWTH * order) + 2, values
     raise ConvergenceError("The Fermi sea is too wide for so narrow a kernel. Raise the coupling, or lower mu.")
 
 

@@ -21,7 +21,7 @@ from .frame import Frame, Shears
 from .grid import Axis, Cloud, dressing_on
 from .limits import OVERHEAD, Work, check_pairs
 from .potential import Potential
-from .stepping import STABLE, Stepper
+from .stepping import SHORTER, STABLE, Stepper, even_step
 
 _LARGEST_ANGLE = 0.5  # by which the frame turns in a step
 _LARGEST_GROWTH = 1.3  # of the box or the band in a step
@@ -37,6 +37,7 @@ _POTENTIAL_ERROR = 10  # a spline is less accurate than the grid's own series
 _SPILL = 10  # a step that leaves more in the highest modes is taken again
 
 _PRODUCTS_PER_CELL = 3000  # multiplications by an entry of T that cost as much as the rest
+_ROUNDING = 1e-13  # of the frame's acceleration
 
 
 class Flow:
@@ -96,7 +97,7 @@ class Flow:
         change = fft.rfft(self.current(rho), axis=0)
         change *= -1j * x.wave_numbers[:, None, None]
         acceleration = self.acceleration(time)
-        if np.abs(acceleration).max() > 1e-13 * np.abs(self.frame.acceleration(x.nodes)).max():
+        if np.abs(acceleration).max() > _ROUNDING * np.abs(self.frame.acceleration(x.nodes)).max():
             change -= fft.rfft(acceleration[:, None, None] * fft.irfft(1j * lam.wave_numbers * fft.rfft(rho)), axis=0)
         return shears.backward(change).ravel()
 
@@ -112,7 +113,7 @@ def smooth_steps(
     length, finest, flow, stepper = abs(end - time), np.full(2, np.inf), None, Stepper()
     widest = np.array([np.inf, kernel_spacing(cloud.gas, cloud.lam, cloud.accuracy) if diffusion else np.inf])
     while time != end:
-        step = (end - time) / np.ceil(abs(end - time) / length * (1 - 1e-12))
+        step = even_step(end - time, length)
         frame, step = _frame_and_step(cloud, potential, time, step)
         fitted = _fitted(cloud, frame, potential, time, step, np.minimum(finest, widest))
         check_pairs(diffusion * fitted.rho[0].size)
@@ -157,7 +158,7 @@ def _frame_and_step(cloud: Cloud, potential: Potential, time: float, step: float
         angle = abs(frame.frequency * step)
         if angle <= _LARGEST_ANGLE and growth <= _LARGEST_GROWTH:
             return frame, step
-        step *= min(0.8, 0.99 * _LARGEST_ANGLE / (angle + 1e-300))
+        step *= min(SHORTER, 0.99 * _LARGEST_ANGLE / (angle + 1e-300))
 
 
 def _fitted(cloud: Cloud, frame: Frame, potential: Potential, time: float, step: float, finest: Floats) -> Cloud:

@@ -25,6 +25,10 @@ _FOURTH_ORDER, _THIRD_ORDER = np.array([-1 / 6, 4, -27 / 2, 32 / 3]), np.array([
 _SAFETY, _RECOVERY = 0.8, 1.15  # tuned: of a proposed step, and its growth in each step that does not use it
 _MOST_FAILURES = 4
 _SHRUNK = "The step in time has shrunk to nothing. The force may be singular."
+SHORTER = 0.8
+"""Tuned: the factor on a step that has proved too long for the grid."""
+_LEAST_FACTOR, _MOST_FACTOR = 0.1, 4  # from one step to the next
+_ROUNDING = 1e-12
 
 Equation = Callable[[float, Floats], Floats]
 
@@ -62,7 +66,7 @@ class Stepper:
             vars(self._solver).clear()  # it refers to itself, which would keep its sixteen stages alive
         while rate * length > _STIFF:
             end, excess = _extrapolated(equation, start, rate, error, length)
-            self._stiff = length * float(np.clip(_SAFETY * excess**-0.25, 0.1, 4))
+            self._stiff = length * float(np.clip(_SAFETY * excess**-0.25, _LEAST_FACTOR, _MOST_FACTOR))
             if excess <= 1:
                 return Step(length, end, lambda time: _extrapolated(equation, start, rate, error, time)[0])
             length = self._stiff
@@ -73,6 +77,11 @@ class Stepper:
         self._usual, self._stiff = solver.h_abs, self._stiff * _RECOVERY
         interpolant = cache(solver.dense_output)
         return Step(solver.t, solver.y, lambda time: interpolant()(time))
+
+
+def even_step(remaining: float, longest: float) -> float:
+    """The longest step that divides the remaining time evenly, so that no sliver is left."""
+    return remaining / np.ceil(abs(remaining) / longest * (1 - _ROUNDING))
 
 
 def _extrapolated(equation: Equation, start: Floats, rate: float, error: float, length: float) -> tuple[Floats, float]:

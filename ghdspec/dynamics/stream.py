@@ -18,7 +18,7 @@ from .galilean import GalileanGas
 from .grid import Axis, Cloud
 from .limits import Work, check_grid, check_pairs
 from .potential import Potential
-from .stepping import STABLE, Stepper
+from .stepping import SHORTER, STABLE, Stepper, even_step
 
 FILTER_ORDER, PASSED = 24, 0.62  # the filter leaves this share of the wave numbers as they are
 _FILTER_DEPTH = 16  # e-foldings at the highest wave number
@@ -29,6 +29,7 @@ _LARGEST_GROWTH = 0.25  # of the box on either side in a step
 _MARGIN = 6  # in cells
 _SPARE, _WASTE = 0.04, 1.2  # a new axis is so much longer than needed, and an old one may have so many more nodes
 _POTENTIAL_ERROR = 10  # in accuracies, as for a smooth gas
+_CLOSE_ENOUGH = 1.05  # tuned: an axis that is too coarse by less is kept
 
 
 @dataclass(frozen=True)
@@ -175,8 +176,8 @@ def stream_steps(
         damping = _DAMPED * now.largest_diffusivity
         length = min(stepper.longest(STABLE / (rate + 1e-300), damping * wave**2), abs(end - time))
         while np.abs(_reach(stream, now, length)).max() > _LARGEST_GROWTH * (stream.x.hi - stream.x.lo):
-            length *= 0.8
-        step = (end - time) / np.ceil(abs(end - time) / length * (1 - 1e-12))
+            length *= SHORTER
+        step = even_step(end - time, length)
         lam, drift = stream.lam, (now.velocity.min(axis=0) + now.velocity.max(axis=0)) / 2
         if force:
             allowed = accuracy * stream.rapidity_width / abs(gas.coupling)
@@ -216,7 +217,7 @@ def _fitted(axis: Axis, lo: float, hi: float, spacing: float, same_nodes: bool =
     lo, hi = lo - _MARGIN * spacing, hi + _MARGIN * spacing
     spare = _SPARE * (hi - lo)
     new = Axis.covering(lo - spare, hi + spare, spacing)
-    if axis.lo <= lo and hi <= axis.hi and axis.spacing <= 1.05 * spacing and axis.size <= _WASTE * new.size:
+    if axis.lo <= lo and hi <= axis.hi and axis.spacing <= _CLOSE_ENOUGH * spacing and axis.size <= _WASTE * new.size:
         return axis
     if same_nodes:
         lo = axis.lo + spacing * round(((lo + hi - new.size * spacing) / 2 - axis.lo) / spacing)

@@ -15,6 +15,7 @@ from ..formulas import Formula, x
 from ..formulas.landmarks import Ranges
 from ..models import Model
 from ..spectral.roots import Bracket
+from ..spectral.rounding import LEAST_ERROR
 from ..states.state import Piece, State
 from ..thermodynamics.fixed_density import particle_density
 from ..thermodynamics.yang_yang import GroundState, Thermal
@@ -131,7 +132,7 @@ class Constraint:
         """Secant steps within a bracket. A trial state that does not exist counts as too dense."""
         mu, slope, table = start.mu, start.slope, self._table()
         share = _TABULATED_SHARE if table and level > ROUGH_LEVEL else 1
-        goal = max(share * 10.0**-level, 8 * arithmetic.eps)
+        goal = max(share * 10.0**-level, LEAST_ERROR * arithmetic.eps)
         bracket, step, previous = Bracket(), 0.0, math.inf
         left = _ROUGH_GAP if level == ROUGH_LEVEL else goal / 10
         failures: list[GHDError] = []

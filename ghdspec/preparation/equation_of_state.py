@@ -32,6 +32,7 @@ _VACUUM = 1e-60  # the fugacity of an empty place
 _DILUTE = -12.0  # below this α, the density is about proportional to the fugacity
 _MOST_DEGENERATE = 1e4
 _MOST_STEPS, _MOST_FAILURES = 30, 6
+_EMPTY = 1e-30  # of the peak density
 
 
 class _InverseTemperature(Curve):
@@ -71,7 +72,7 @@ def thermal_source(model: Model, x: Floats, density: Floats, beta: Floats) -> Th
     check_negatives(density, x, None, "density")
     cleaned = without_negatives(density, x, None, "density")
     span, least = position_span(x, density, wing_noise(density), "density"), least_energy(model)
-    filled, alpha = cleaned > 1e-30 * cleaned.max(), np.full(len(x), -np.inf)
+    filled, alpha = cleaned > _EMPTY * cleaned.max(), np.full(len(x), -np.inf)
 
     def equation_of_state(alpha: Floats, beta: Floats, tol: float) -> Floats:
         state = thermal(model, _Listed(beta), _Listed(least + alpha / beta))

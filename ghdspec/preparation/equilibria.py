@@ -24,6 +24,14 @@ from .local_density import UNCONFINED
 
 _SUBDIVISIONS = 8  # of each interval between the survey's samples
 _LEVELS_GAINED = 4  # by one step from a coarser μ, whose slope is good to about so many digits
+_DENSITY_RANGE, _START_RATIO = 1e30, 1.05  # of the search for a first density, and the ratio at which it ends
+_ZOOMS, _ZOOM_SAMPLES = 4, 33  # each narrows the place of a peak sixteen times
+_STILL_RISING = 1.001  # between the last two samples, which shows that a density has no bound
+_ROUNDING = 1e-12
+_BETA_POWERS = -0.5, 0.1, 0.5, 2  # tuned: μ is highest near a peak of the density times some power of β
+_OFF_CENTRE, _NEARLY_FULL = 1e-3, 0.98  # tuned: the limits of a Fermi sea, relative to its edge and to the range of λ
+_SEA_SAMPLES = np.linspace(0.03, 1, 16)  # of the edge; they avoid λ = 0, where a formula may be 0/0
+_FLOAT_LEVEL = 13  # so many digits are safe in floats
 
 
 def equilibrium(
@@ -149,8 +157,8 @@ def _start_in_potential(constraint: Constraint) -> Root:
     if min(values[0], values[-1]) <= bottom:
         raise InputError(UNCONFINED)
     temperature = 1 / value_at(uniform.beta, 0) if uniform.beta else 0
-    low, high = 1e-30, min(1e30, _largest_density(ensemble.model))
-    while high > 1.05 * low:
+    low, high = 1 / _DENSITY_RANGE, min(_DENSITY_RANGE, _largest_density(ensemble.model))
+    while high > _START_RATIO * low:
         start = _start(uniform, density := math.sqrt(low * high))
         depth = temperature + max(float(start.mu) - least_energy(ensemble.model), 0)
         held = density * np.gradient(y) @ np.maximum(1 - (values - bottom) / depth, 0) if depth else 0
@@ -160,15 +168,15 @@ def _start_in_potential(constraint: Constraint) -> Root:
 
 def _peak(density: Formula, y: Floats) -> tuple[float, float]:
     """The place and the value of the largest density."""
-    for zoom in range(4):
+    for zoom in range(_ZOOMS):
         with DOUBLE.context():
             values = np.nan_to_num(density.unchecked(DOUBLE, y), nan=0, posinf=np.inf)
         top = int(np.where(values == values.max(), np.abs(y), np.inf).argmin())
         outermost = not zoom and top in (0, len(y) - 1)
-        if values[top] == np.inf or (outermost and values[top] > 1.001 * values[1 if top == 0 else -2]):
+        if values[top] == np.inf or (outermost and values[top] > _STILL_RISING * values[1 if top == 0 else -2]):
             raise InputError(f"density must be bounded, but it is {values[top]:.3g} at x = {y[top]:.6g}.")
         place = y[top]
-        y = np.union1d(np.linspace(y[max(top - 1, 0)], y[min(top + 1, len(y) - 1)], 33), [place])
+        y = np.union1d(np.linspace(y[max(top - 1, 0)], y[min(top + 1, len(y) - 1)], _ZOOM_SAMPLES), [place])
     return float(place), float(values[top])
 
 
@@ -207,8 +215,8 @@ def _other_extremes(ensemble: Ensemble, density: Formula, peak: float) -> list[C
     y = np.union1d(*(_samples(formula, ensemble.ranges) for formula in (density, ensemble.beta)))
     with DOUBLE.context():
         values, beta = (formula.unchecked(DOUBLE, y) for formula in (density, ensemble.beta))
-        kept = np.flatnonzero((values > 1e-12 * peak) & (beta > 0) & np.isfinite(beta))
-        rows = {kept[(values * beta**power)[kept].argmax()] for power in (-0.5, 0.1, 0.5, 2)}
+        kept = np.flatnonzero((values > _ROUNDING * peak) & (beta > 0) & np.isfinite(beta))
+        rows = {kept[(values * beta**power)[kept].argmax()] for power in _BETA_POWERS}
     return [Constraint(ensemble.at(float(y[row])), exact_number(values[row])) for row in sorted(rows)]
 
 
@@ -220,15 +228,15 @@ def _fermi_rapidity(ensemble: Ensemble, root: Root) -> float | None:
         filled = np.flatnonzero((cells.n > 0.5).any(axis=1) & (mesh.hi > mesh.lo))
         lo, hi = float(mesh.lo[filled[0]]), float(mesh.hi[filled[-1]])
         single = not mesh.component[filled].any() and np.isclose(np.sum((mesh.hi - mesh.lo)[filled]), hi - lo, atol=0)
-        if not single or abs(lo + hi) > 1e-3 * hi or hi > 0.98 * gas.limits[1]:
+        if not single or abs(lo + hi) > _OFF_CENTRE * hi or hi > _NEARLY_FULL * gas.limits[1]:
             return None
-        right = hi * np.linspace(0.03, 1, 16)
+        right = hi * _SEA_SAMPLES
         even = all(
-            np.allclose(f(right), f(-right), rtol=1e-12, atol=0)
+            np.allclose(f(right), f(-right), rtol=_ROUNDING, atol=0)
             for f in (partial(gas.energy, DOUBLE, 0), partial(gas.number, DOUBLE, 0), partial(gas.p, 0))
         )
-        kernel = partial(gas.kernel_of(0, 0), DOUBLE)
-        even &= np.allclose(kernel(right[:, None], right - hi / 3), kernel(-right[:, None], hi / 3 - right), rtol=1e-12)
+        kernel, other = partial(gas.kernel_of(0, 0), DOUBLE), right - hi / 3
+        even &= np.allclose(kernel(right[:, None], other), kernel(-right[:, None], -other), rtol=_ROUNDING)
         rising = (np.diff(gas.energy(DOUBLE, 0, right) / gas.number(DOUBLE, 0, right)) >= 0).all()
     return hi if even and rising else None
 
@@ -247,7 +255,7 @@ class _Constrained(Thermal):
         """Each level starts from a fixed coarser one, so the result does not depend on what was asked before."""
         key = (level, arithmetic) if level > ROUGH_LEVEL else (ROUGH_LEVEL, DOUBLE)
         if key not in self.roots:
-            coarser = (min(level - _LEVELS_GAINED, 13), DOUBLE)  # 13 digits are safe in floats
+            coarser = (min(level - _LEVELS_GAINED, _FLOAT_LEVEL), DOUBLE)
             self.roots[key] = self.constraint.solve(self._root(*coarser), level, arithmetic)
         return self.roots[key]
 

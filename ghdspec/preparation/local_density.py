@@ -31,6 +31,7 @@ _MOST_PANELS, _NODES_AT_ONCE = 2000, 200_000
 _FIRST_WIDTH = 2.0  # of a panel in u, which is about the distance of the singularities from the real axis
 _LOOSEST = 1e-2  # the error in ln n where there is next to no gas
 _SHORT = 0.1  # in u: a narrower panel of a ground state may err more, which ends bisection at a phase boundary
+_SPARE_ORDER = 8  # tuned: a panel has a node for each digit, and so many more
 
 Profile = Callable[[Reals], Reals]
 
@@ -57,7 +58,7 @@ def _solved(discretisation: Discretisation, source: Thermal) -> Profile:
 
 
 def _basis(discretisation: Discretisation) -> Basis:
-    return chebyshev(discretisation.resolution.level + 8, discretisation.arithmetic)
+    return chebyshev(discretisation.resolution.level + _SPARE_ORDER, discretisation.arithmetic)
 
 
 def _complaint(_: float) -> str:

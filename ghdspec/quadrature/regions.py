@@ -13,6 +13,12 @@ from ..states.state import Piece
 from ..survey.domain import Domain
 from ..thermodynamics.sources import Source
 
+THIN = 1e-5
+"""Tuned, of a state's width: a narrower panel or strip adds little to any integral, and may be less accurate."""
+_NEAR_EDGE = 1e-2  # tuned, of a region's width: an edge so close to a place can stand for it
+_TAIL = 30  # tuned, in widths of a cloud: a longer panel lies in its tail, where errors add up over the length
+_SLIVER = 0.4  # tuned, of a feature's scale
+
 
 @dataclass
 class Region:
@@ -88,27 +94,27 @@ def edge_near(regions: list[Region], place: float, arithmetic: Arithmetic) -> Re
     for region in regions:
         lo, hi = approx(region.edges[[0, -1]])
         if region.varies and lo < place < hi:
-            if np.abs(approx(region.edges) - place).min() > 1e-2 * min(region.domain.survey.length, hi - lo):
+            if np.abs(approx(region.edges) - place).min() > _NEAR_EDGE * min(region.domain.survey.length, hi - lo):
                 region.add_edge(arithmetic.array(place)[()])
             break
     edges = np.concatenate([region.edges for region in regions])
     return edges[np.abs(approx(edges) - place).argmin()]
 
 
-def spatial_tolerance(region: Region, accuracy: float, peaks: list[float], short: float = 1e-5) -> Tolerance:
+def spatial_tolerance(region: Region, accuracy: float, peaks: list[float], short: float = THIN) -> Tolerance:
     survey = region.domain.survey
     length = min(survey.length, float(region.edges[-1] - region.edges[0]))
     cloud = not region.domain.open and all(
         np.isfinite(end) or survey.is_empty_beyond(side) for side, end in enumerate((survey.lo, survey.hi))
     )
-    return Tolerance(accuracy, peaks, short * length, 30 * length if cloud else np.inf)
+    return Tolerance(accuracy, peaks, short * length, _TAIL * length if cloud else np.inf)
 
 
 def seeded_edges(edges: Reals, seeds: Reals, arithmetic: Arithmetic) -> Reals:
     """The edges and those seeds that leave no sliver, smallest scales first."""
     taken, added = list(approx(edges)), []
     for place, scale in seeds[np.argsort(seeds[:, 1])]:
-        if taken[0] < place < float(edges[-1]) and np.abs(np.array(taken) - place).min() > 0.4 * scale:
+        if taken[0] < place < float(edges[-1]) and np.abs(np.array(taken) - place).min() > _SLIVER * scale:
             taken.append(place)
             added.append(place)
     return np.sort(np.concatenate([edges, arithmetic.array(np.array(added))]))

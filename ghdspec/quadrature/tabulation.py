@@ -19,7 +19,7 @@ from ..spectral.roots import series_roots
 from ..spectral.rounding import TINY
 from ..spectral.series import clenshaw, derivative
 from ..thermodynamics.rapidity_space import RapiditySpace
-from .regions import Region, merge_panels, seeded_edges, spatial_tolerance
+from .regions import THIN, Region, merge_panels, seeded_edges, spatial_tolerance
 from .table import Cells, Table
 
 _MOST_STRIPS = 1500  # beyond those of the space
@@ -30,6 +30,13 @@ _CUTS_AT_ONCE, _TIP_POWER = 4, 1.2  # tuned: the excess falls as the width to th
 _NEGLIGIBLE = 200  # tuned, in resolutions: so narrow a strip is taken as it is
 _MOST_CELLS = 60_000
 _MOST_CELLS_IN_STRIP = 1000  # beyond the region's panels
+# Tuned, in place of THIN where the state jumps on curves. At their tips the error falls only as a power of the width.
+_THIN_CELL, _THIN_STRIP = 0.05, 0.03
+_TIP_ERROR = 1e-3  # times the accuracy: the distance within which a tip is located
+_PROBE_INSET = 16  # in such distances, so that a probe at the end of a strip stays on its side of the tip
+_ROUNDINGS = 16  # tuned: those of P′ in a sum with it
+_SEARCH_PARTS = 32  # each round of the search for a tip narrows it by this factor
+_CLOSED = 1e-30  # stands for the width 0 of an interval
 
 
 @dataclass
@@ -57,7 +64,7 @@ class _Column:
     def rounding(self) -> Floats:
         """By judged function. The first is 2πρ_s − P′, which carries the rounding of P′."""
         first = np.arange(self.region.source.field_count + 1)[:, None] == 0
-        return first * 16 * self.space.arithmetic.eps * float(self.bare.max())
+        return first * _ROUNDINGS * self.space.arithmetic.eps * float(self.bare.max())
 
     @cached_property
     def _series(self) -> Reals:
@@ -160,7 +167,7 @@ class _Tabulator:
         peaks = [domain.slope, domain.rho_peak, *region.source.extra_peaks(), domain.rho_peak]
         if not region.varies:
             return Tolerance(accuracy, peaks)
-        return spatial_tolerance(region, accuracy, peaks, 0.05 if region.source.has_levels else 1e-5)
+        return spatial_tolerance(region, accuracy, peaks, _THIN_CELL if region.source.has_levels else THIN)
 
     def _columns(self, panel: int, points: Reals) -> list[_Column]:
         return [_Column(region, self.space, self.basis, panel, points) for region in self.regions]
@@ -168,14 +175,14 @@ class _Tabulator:
     def _resolution(self, lo: Reals, hi: Reals) -> float:
         """How closely a change in the pattern of curves is located."""
         rounding = 4 * self.arithmetic.eps * max(abs(float(lo)), abs(float(hi)))
-        return max(max(1e-3 * self.space.accuracy, self.blur) * self.space.envelope.width, rounding)
+        return max(max(_TIP_ERROR * self.space.accuracy, self.blur) * self.space.envelope.width, rounding)
 
     def strip(self, panel: int, lo: Reals, hi: Reals) -> Cells | list[Reals]:
         """The cells of the strip [lo, hi], or else the rapidities at which to split it."""
         width, resolution = float(hi - lo), self._resolution(lo, hi)
         negligible = width < _NEGLIGIBLE * resolution
         points, probe_weights = probed_nodes(
-            self.space.grid.basis, np.array([lo]), np.array([hi]), 16 * resolution / width
+            self.space.grid.basis, np.array([lo]), np.array([hi]), _PROBE_INSET * resolution / width
         )
         columns = self._columns(panel, points[0])
         curves = [column.curves(polished=True) for column in columns]
@@ -186,7 +193,8 @@ class _Tabulator:
                 return self._tips[-1:]
             curves = [(which[:0], zeros[:0], pattern) for which, zeros, pattern in curves]
         # The error of a narrow strip matters little to integrals, and that ends bisection at the tip of a curve.
-        slack = np.inf if negligible else max(1, (0.03 if self.curved else 1e-5) * self.space.envelope.width / width)
+        thin = (_THIN_STRIP if self.curved else THIN) * self.space.envelope.width
+        slack = np.inf if negligible else max(1, thin / width)
 
         def excess(values: Reals, allowed: Reals) -> float:
             """The error over that allowed, for values (anything, rapidities, groups, components)."""
@@ -239,7 +247,7 @@ class _Tabulator:
             lo, hi = points[first - 1], points[first]
             if float(hi - lo) <= resolution:
                 return (lo + hi) / 2
-            points = lo + (hi - lo) * np.arange(33) / 32
+            points = lo + (hi - lo) * np.arange(_SEARCH_PARTS + 1) / _SEARCH_PARTS
             signature = np.concatenate([column.curves()[2] for column in self._columns(panel, points)], axis=1)
 
     def _cells(
@@ -271,7 +279,7 @@ class _Tabulator:
             return y[..., None] + bends[interval, None] * (1 - share) + bends[interval + 1, None] * share
 
         # Where an interval closes, rounding decides on which side of its curves a point falls, and it has no weight.
-        openness = np.maximum(np.diff(sides, axis=0) / np.diff(middle)[:, None], self.arithmetic.array(1e-30))
+        openness = np.maximum(np.diff(sides, axis=0) / np.diff(middle)[:, None], self.arithmetic.array(_CLOSED))
 
         def sample(interval: Indices, y: Reals) -> Reals:
             values = judged(column.fields(position(interval, y)))

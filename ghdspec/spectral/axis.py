@@ -10,6 +10,8 @@ from ..formulas.intervals import NoBound
 from .roots import bracketed_root
 
 _EVEN_SAMPLES = 8192  # for a switch that cannot be bounded
+_BULK, _WIDEST_STEP = 1e-3, 1e6  # no sample weighs more than so many of those where a profile exceeds this share
+_ZERO_MARGIN = 10**6  # a bracket is widened by this part of itself
 
 
 def spread_over(profile: Floats, samples: Floats, count: int) -> Indices:
@@ -18,10 +20,8 @@ def spread_over(profile: Floats, samples: Floats, count: int) -> Indices:
         return np.zeros(1, dtype=int)
     padded = np.pad(profile, 1)
     maxima = np.flatnonzero((profile > padded[:-2]) & (profile >= padded[2:]))
-    weight = np.cumsum(
-        profile
-        * np.minimum(np.gradient(samples), np.median(np.gradient(samples)[profile >= profile.max() / 1e3]) * 1e6)
-    )
+    steps = np.gradient(samples)
+    weight = np.cumsum(profile * np.minimum(steps, np.median(steps[profile >= _BULK * profile.max()]) * _WIDEST_STEP))
     quantiles = np.searchsorted(weight, weight[-1] * (np.arange(count) + 0.5) / count)
     return np.unique(np.concatenate([maxima[np.argsort(-profile[maxima])][:count], quantiles]))
 
@@ -41,7 +41,7 @@ def switch_zeros(
         left = np.flatnonzero(positive[1:] != positive[:-1])
         lo, hi = arithmetic.array(points[left]), arithmetic.array(points[left + 1])
         # Widened, because a sample may lie on the zero itself.
-        margin = (hi - lo) / 10**6 + arithmetic.array(4 * np.spacing(np.abs(points[left])))
+        margin = (hi - lo) / _ZERO_MARGIN + arithmetic.array(4 * np.spacing(np.abs(points[left])))
         ends = lo - margin, hi + margin
 
         def function(_: Indices, trial: Reals, species: int = species) -> Reals:

@@ -11,7 +11,7 @@ import numpy as np
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
 from ..errors import ConvergenceError
 from .operator import Operator
-from .rounding import TINY
+from .rounding import LEAST_ERROR, TINY
 
 METHODS = ("auto", "plain", "anderson", "newton")
 _MOST_STEPS = {"auto": 300, "plain": 10_000, "anderson": 1000, "newton": 300}
@@ -21,7 +21,7 @@ _PATIENCE = 40  # tuned: after so many steps "auto" turns to Newton's method
 _RIDGE = 1e-11  # keeps Anderson's least squares solvable when its changes are nearly parallel
 _FLOAT_STEP = 1e-13  # the accuracy of a Newton step for long numbers: about what float64 reaches
 _PEAK_NORM = 3  # the Euclidean norm of a peak over some sixteen nodes, relative to its height
-_NOISE, _LEAST_GOAL = 4, 8  # tuned, in roundings: a residual that is noise, and the least that is asked for
+_NOISE = 4  # tuned, in roundings: a residual that is noise
 _PROGRESS = 0.9  # tuned: a step is idle unless the residual falls below this share of its least so far
 _STALLED, _STUCK = 3, 60  # tuned: the idle steps after which a small residual is accepted, and a large one fails
 _STALLED_NOISE, _STALLED_GOAL = 300, 30  # tuned: what is small then, in units of the noise or of the goal
@@ -239,7 +239,7 @@ def solve_linear(
         return own_source + operator.times(own, values), own
 
     size = np.maximum(operator.bound(source) / _BOUND_EXCESS, least)
-    goal = max(accuracy, _LEAST_GOAL * operator.arithmetic.eps) * size
+    goal = max(accuracy, LEAST_ERROR * operator.arithmetic.eps) * size
     return iterate(
         evaluate, operator.arithmetic.zeros(source.shape) if guess is None else guess, operator, goal, describe
     )

@@ -18,6 +18,8 @@ _LEVEL = 0.01  # a background changes by less than this share of itself ...
 _EDGE_ZONE = 1 / 20  # ... within this share of the range
 _SIGNIFICANT = 4  # standard deviations above 0, at which an edge holds gas
 _ROUNDED_STEP = 1 / 20  # of a step: how far printed rapidities may lie from the model's limits
+_TWO_SAMPLES = 1.5  # their difference has √2 times the noise of one
+_ONE_STEP = 1.01  # with room for rounded rapidities
 
 
 def position_span(x: Floats, profile: Floats, noise: float, what: str) -> Span:
@@ -45,7 +47,7 @@ def rapidity_span(gas: Dispersion, lam: Floats, values: Floats, what: str) -> tu
     rounding, seam = _ROUNDED_STEP * steps.min(), high - low - np.ptp(lam)
     if gas.periodic and -rounding <= seam <= 2 * steps.max():
         if seam <= rounding:
-            if np.abs(values[..., 0] - values[..., -1]).max() > 1.5 * allowance(values):
+            if np.abs(values[..., 0] - values[..., -1]).max() > _TWO_SAMPLES * allowance(values):
                 raise InputError(
                     f"{what} differs between lam = {lam[0]:.6g} and lam = {lam[-1]:.6g}, which are the same "
                     "rapidity in this periodic model. Check the units of lam, or leave out one of the two."
@@ -60,7 +62,7 @@ def rapidity_span(gas: Dispersion, lam: Floats, values: Floats, what: str) -> tu
         )
     ends = []
     for side in (0, -1):
-        reaches_limit = abs(lam[side] - gas.limits[side]) <= 1.01 * steps[side]
+        reaches_limit = abs(lam[side] - gas.limits[side]) <= _ONE_STEP * steps[side]
         ends.append(gas.limits[side] if reaches_limit else lam[side])
         edge, peak = values[..., side].max(), values.max()
         if not reaches_limit and edge > max(_EMPTY * peak, DEVIATIONS * wing_noise(values)):

@@ -11,6 +11,9 @@ from ..warning import warn
 DEVIATIONS, _ALWAYS_NOISE, _NEVER_NOISE = 6, 0.05, 0.5
 _NEGLIGIBLE = 0.01  # of the peak or the particles: no word is needed about less
 _NEIGHBOURS = 5  # rows whose median shows whether the middle one lies in the cloud
+_MEDIAN_BEND = 1.65  # the median size of the second differences of noise, in σ
+_FEWEST_SAMPLES = 8  # along an axis: fewer show no median
+_OFFSET_DEVIATIONS = 5  # a sum of noise that is further below 0 is an offset
 
 
 def widths(points: Floats) -> Floats:
@@ -27,9 +30,9 @@ def place(index: tuple[int, ...], x: Floats, lam: Floats | None) -> str:
 
 
 def allowance(values: Floats) -> float:
-    """How far noise may carry a sample out of range. Its second differences have the median size 1.65 σ."""
-    bends = [np.abs(np.diff(values, 2, axis)) for axis in range(values.ndim) if values.shape[axis] > 8]
-    deviation = min((np.median(bend) for bend in bends), default=0) / 1.65
+    """How far noise may carry a sample out of range."""
+    bends = [np.abs(np.diff(values, 2, axis)) for axis in range(values.ndim) if values.shape[axis] > _FEWEST_SAMPLES]
+    deviation = min((np.median(bend) for bend in bends), default=0) / _MEDIAN_BEND
     peak = max(values.max(), 0)
     return float(np.clip(DEVIATIONS * deviation, _ALWAYS_NOISE * peak, _NEVER_NOISE * peak))
 
@@ -90,7 +93,7 @@ def check_negatives(values: Floats, x: Floats, lam: Floats | None, what: str) ->
         )
     masses = values * (widths(x) if lam is None else np.outer(widths(x), widths(lam)))
     faint = masses[np.abs(values) <= depth]
-    if -faint.sum() > max(_NEGLIGIBLE * masses.sum(), 5 * np.linalg.norm(faint)):
+    if -faint.sum() > max(_NEGLIGIBLE * masses.sum(), _OFFSET_DEVIATIONS * np.linalg.norm(faint)):
         raise InputError(
             f"{what} is negative on average where it is faint, down to {-depth:.4g}, which is an offset and "
             "not noise. Correct the background, or set those samples to 0."

@@ -19,6 +19,7 @@ _PERIODIC_MARGIN = 48  # knots; the influence of a spline's end falls by 0.43 wi
 _LONGEST_STRETCH = 32  # knots between two breaks, so few that a panel's nodes meet every feature of the samples
 # Tuned on Gaussians and white noise: the ripple of a spline as a share of the jump at a knot, and of its change.
 _RIPPLE_OF_JUMP, _RIPPLE_OF_CHANGE = 1 / 100, 1 / 8
+_GRID_GAIN = 8  # tuned: a value on a grid is so many times cheaper than a single one
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class Surface(Spline):
     def __call__(self, x: Floats, lam: Floats) -> Floats:
         # The solver mostly asks for a flattened grid, with equal x in a row.
         new_row, columns = np.diff(x, prepend=np.nan) != 0, np.unique(lam)
-        if 0 < new_row.sum() * len(columns) <= 8 * len(x):
+        if 0 < new_row.sum() * len(columns) <= _GRID_GAIN * len(x):
             return self.on_grid(x[new_row], columns)[np.cumsum(new_row) - 1, np.searchsorted(columns, lam)]
         return self._from_root(self.spline(np.stack([self.x.clamp(x), self.lam.clamp(lam)], axis=-1)), x, lam)
 

@@ -15,6 +15,11 @@ from .survey import MILD_GROWTH, Survey
 
 _POLE_DISTANCES = np.array([1e3, 1e6])  # in roundings; the first exceeds the error of a break's place
 _FAINT = 1e-8  # of the peak: such growth may be rounding
+_SAME_BREAK = 256  # in roundings
+_VISIBLE = 1e-18  # of the peak: a jump of less is below the rounding of every result
+_LINES = 7  # tuned: the positions at which a black box is searched along λ
+_OFF_CENTRE = 0.0137  # of a feature's scale; no round number
+_NUDGE, _MOVED = -1e-3, (1e-6, 1e-2)  # tuned, in ranges: a shift of the lines, and how far a curve's break follows it
 
 
 class Breaks:
@@ -44,16 +49,16 @@ class Breaks:
         points = np.unique(np.concatenate([arithmetic.zeros(0), *found]))
         points = points[(lo < approx(points)) & (approx(points) < hi)]
         gaps = np.concatenate([[np.inf], approx(np.diff(points))])[: len(points)]
-        return points[gaps > 256 * arithmetic.eps * np.abs(approx(points))]
+        return points[gaps > _SAME_BREAK * arithmetic.eps * np.abs(approx(points))]
 
     def _search(self, variable: sympy.Symbol) -> Reals:
         survey = self.survey
         if variable == x:
             (lo, hi), seeds = survey.extent(DOUBLE.eps, DOUBLE), survey.x_seeds
         else:
-            visible = np.flatnonzero(survey.values.max(axis=0) > 1e-18 * survey.peak)[[0, -1]] + [-1, 1]
+            visible = np.flatnonzero(survey.values.max(axis=0) > _VISIBLE * survey.peak)[[0, -1]] + [-1, 1]
             (lo, hi), seeds = (survey.lam.samples[visible.clip(0, len(survey.lam.samples) - 1)], survey.lam_seeds)
-        rows = survey.x.samples[spread_over(survey.values.max(axis=1), survey.x.samples, 7)]
+        rows = survey.x.samples[spread_over(survey.values.max(axis=1), survey.x.samples, _LINES)]
 
         def lines(offset: float, points: Reals) -> Reals:
             if variable == x:
@@ -66,13 +71,13 @@ class Breaks:
             return f"{self.source.what} cannot be resolved near {variable} = {place:.6g}. {self.source.remedy}"
 
         # Shifted, so that a jump at a centre lies inside a panel.
-        inner = seeds[:, 0] + 0.0137 * seeds[:, 1]
+        inner = seeds[:, 0] + _OFF_CENTRE * seeds[:, 1]
         edges = np.unique([lo, hi, *inner[(lo < inner) & (inner < hi)]])
         found = singular_points(partial(lines, 0), edges, complaint)
         if len(found):
             # A break that moves when the lines are moved a little lies on a curve.
-            moved = np.abs(singular_points(partial(lines, -1e-3), edges, complaint)[:, None] - found).min(axis=1)
-            if ((moved > 1e-6 * (hi - lo)) & (moved < 1e-2 * (hi - lo))).sum() > 1:
+            moved = np.abs(singular_points(partial(lines, _NUDGE), edges, complaint)[:, None] - found).min(axis=1)
+            if ((moved > _MOVED[0] * (hi - lo)) & (moved < _MOVED[1] * (hi - lo))).sum() > 1:
                 raise ConvergenceError(complaint(found[0]))
             # A scan does not close in on a pole as bounds do, so only this search meets it.
             steps = np.array([[-1], [1]]) * _POLE_DISTANCES[:, None, None] * np.spacing(np.abs(found))

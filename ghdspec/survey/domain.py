@@ -27,6 +27,11 @@ _SUBSTANTIAL = 0.01  # of the peak: with so much at its last node, a grid has cu
 _WIDENING, _MOST_WIDENINGS = 0.2, 16  # of the range in rapidity, on each side that is cut off
 _SETTLED_RANGE = 0.56  # a range holds its solution if that asks for at most 6 % more on each side
 _SKEW = 0.0137  # moves seeds off the points of symmetry, where half of a series vanishes and hides its error
+_NO_GAS = 1e-30  # stands for the importance 0
+_EDGE_PARTS = 16  # the end of the gas is located to this share of the distance between two samples
+_OCCUPIED_WEIGHT = 1e5  # tuned, times the threshold: the importance of a rapidity with a large n but little gas
+# Tuned. The margin differs between thresholds and sides, so two grids share no cut and no edge is a point of symmetry.
+_MARGIN, _MARGIN_FOR_A_DIGIT, _MARGIN_DIGITS, _MARGIN_SIDES = 0.004, 0.0004, 20, np.array([-1, 1.3])
 
 
 class Domain:
@@ -239,7 +244,7 @@ def combined_envelope(
         lo, hi = (lo, hi) if lo < hi else ((lo, lo + 1) if lo == gas.limits[0] else (lo - 1, lo))
         return Envelope(
             np.array([lo, hi]),
-            np.ones((gas.count, 1)) * 1e-30,
+            np.ones((gas.count, 1)) * _NO_GAS,
             np.tile([lo, hi], (gas.count, 1)),
             np.zeros((0, 2)),
             hi - lo,
@@ -266,17 +271,18 @@ def combined_envelope(
             if not 0 <= outer < len(samples):
                 ranges[species, side] = gas.limits[side] if np.isfinite(gas.limits[side]) else samples[-side]
                 continue
-            between = np.linspace(samples[inside[-side]], samples[outer], 17)
-            ranges[species, side] = between[min(matters(between, size(species, between)).max(initial=7) + 1, 16)]
+            between = np.linspace(samples[inside[-side]], samples[outer], _EDGE_PARTS + 1)
+            beyond = (matters(between, size(species, between)) + 1).max(initial=_EDGE_PARTS // 2)
+            ranges[species, side] = between[min(beyond, _EDGE_PARTS)]
         density = np.minimum(values, 1) * main.rho_peak
         occupation = np.nan_to_num(density / gas.p(species, samples, checked=False), nan=0, posinf=0)
         weight = np.maximum(
             density / max(main.slope, main.rho_peak / max(1, main.n_peak)),
-            np.minimum(occupation, 1) * min(1, 1e5 * threshold),
+            np.minimum(occupation, 1) * min(1, _OCCUPIED_WEIGHT * threshold),
         )
         importance[species] = np.maximum(weight[1:], weight[:-1])
-    # The margin differs between thresholds and sides, so two grids share no cut and no edge is a point of symmetry.
-    ranges += np.diff(ranges) * np.array([-1, 1.3]) * (0.004 + 0.0004 * min(-np.log10(threshold), 20))
+    digits = min(-np.log10(threshold), _MARGIN_DIGITS)
+    ranges += np.diff(ranges) * _MARGIN_SIDES * (_MARGIN + _MARGIN_FOR_A_DIGIT * digits)
     ranges += np.diff(ranges) * np.array([-1, 1]) * max(domain.survey.tip_margin for domain in domains)
     if cover is not None:
         ranges = np.stack([np.minimum(ranges[:, 0], cover[0]), np.maximum(ranges[:, 1], cover[1])], axis=1)

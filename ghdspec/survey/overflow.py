@@ -5,6 +5,8 @@ import numpy as np
 from ..arithmetic import Floats
 
 _FAR = 10  # an infinity nearer to the origin than this is a pole, not growth
+_LARGEST_PEAK = 1e10  # larger values count as this, so that a formula that blows up far out has no peak there
+_SETTLED = 1e-14  # of the peak: a change below it is rounding
 
 
 class Undefined(Exception):
@@ -16,7 +18,7 @@ def finite_part(values: Floats, axes: tuple[Floats, Floats]) -> tuple[slice, sli
     finite, distance = np.isfinite(values), np.abs(axes[0][:, None]) + np.abs(axes[1])
     if not finite.any():
         raise Undefined(*np.unravel_index(distance.argmin(), values.shape))
-    prominence = np.where(finite, np.minimum(np.abs(values), 1e10) / (1 + distance) ** 2, -1)
+    prominence = np.where(finite, np.minimum(np.abs(values), _LARGEST_PEAK) / (1 + distance) ** 2, -1)
     pivot = np.unravel_index(prominence.argmax(), values.shape)
     kept = []
     for axis, lines in enumerate((values, values.T)):
@@ -30,7 +32,7 @@ def finite_part(values: Floats, axes: tuple[Floats, Floats]) -> tuple[slice, sli
         for culprit, outside, edge in sides:
             if not 0 <= culprit < len(line):
                 continue
-            settled = not (np.abs(outside - edge) > 1e-14 * abs(values[pivot])).any()
+            settled = not (np.abs(outside - edge) > _SETTLED * abs(values[pivot])).any()
             if not settled and not (np.isinf(line[culprit]) and abs(axes[axis][culprit]) > _FAR):
                 raise Undefined(*((culprit, pivot[1]) if axis == 0 else (pivot[0], culprit)))
         kept.append(slice(before + 1, after))

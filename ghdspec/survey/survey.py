@@ -32,6 +32,8 @@ _EVEN_SAMPLES = 96  # across the gas, where a scan has only graded ones
 _LAST_SAMPLES = 6  # that must agree before the state counts as uniform
 _TAIL_MARGIN = 1e-2  # at long times a whole tail meets at one point, where the peak has fallen
 _SLOW_APPROACH = 300  # nine more digits at this much more distance: a power, not an exponential
+_TAIL_LEVELS = 1e-3, 1e-12  # tuned: the distances at which a tail falls below them tell how fast it does
+_COLUMNS, _FLAT_WEIGHT = 9, 1e-20  # tuned: the rapidities that are looked along, and the weight of one without features
 
 
 class Survey:
@@ -188,7 +190,7 @@ class Survey:
         deviation, distance = self._deviation(side)[outward], np.abs(self.x.samples[outward])
         if deviation[-_LAST_SAMPLES:].max() > _ROUNDING * self.peak:
             return False
-        coarse, fine = (distance[np.flatnonzero(deviation >= level * deviation.max())[-1]] for level in (1e-3, 1e-12))
+        coarse, fine = (distance[np.flatnonzero(deviation >= level * deviation.max())[-1]] for level in _TAIL_LEVELS)
         return self.is_empty_beyond(side) or deviation.max() == 0 or fine < _SLOW_APPROACH * max(coarse, self.length)
 
     def _check_decay(self) -> None:
@@ -235,9 +237,8 @@ class Survey:
     @cached_property
     def columns(self) -> Floats:
         """A few rapidities that between them show the state's features in x."""
-        return self.lam.samples[
-            spread_over(np.abs(self.values - self.values[0]).max(axis=0) + self.values[0] * 1e-20, self.lam.samples, 9)
-        ]
+        variation = np.abs(self.values - self.values[0]).max(axis=0) + self.values[0] * _FLAT_WEIGHT
+        return self.lam.samples[spread_over(variation, self.lam.samples, _COLUMNS)]
 
     @property
     def x_seeds(self) -> Floats:

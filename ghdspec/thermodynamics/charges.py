@@ -20,6 +20,9 @@ _POINTS_IN_MEAN = 16  # several for each feature between two cuts
 _POLE_WIDTH = 1e-12  # of the range of rapidities: what still grows on this scale diverges
 
 OWN_CHARGES = {"density": "number", "number": "number", "momentum": "momentum", "energy": "energy"}
+_POLE_REACH, _POLE_GROWTH = 100, 1.02  # tuned: even a logarithm grows so much when it is approached so much closer
+_ELSEWHERE = 7  # |h| is also compared with its value this part of the span away
+_LOW_POWER = 8  # tuned: up to this degree a polynomial needs no finer grid than the state
 
 
 class Charge:
@@ -53,8 +56,8 @@ class Charge:
         """Bisection towards a pole stops only at rounding, and |h| grows all the way."""
         places = np.append(axis.finest[axis.finest[:, 1] < _POLE_WIDTH * span, 0], 0)
         for place in places[(axis.samples[0] < places) & (places < axis.samples[-1])]:
-            near, far = np.abs(formula.unchecked(DOUBLE, place + _POLE_WIDTH * span * np.array([1, 100])))
-            if near > 1.02 * far and near > abs(formula.unchecked(DOUBLE, np.array(place + span / 7))):
+            near, far = np.abs(formula.unchecked(DOUBLE, place + _POLE_WIDTH * span * np.array([1, _POLE_REACH])))
+            if near > _POLE_GROWTH * far and near > abs(formula.unchecked(DOUBLE, np.array(place + span / _ELSEWHERE))):
                 raise InputError(
                     f"{self.what} grows without bound near lam = {round(place, 9) + 0:.6g}. Use a bounded function."
                 )
@@ -105,4 +108,4 @@ def _is_linear_in_length(expression: Any) -> bool:
 
 def _is_low_power(expression: Any) -> bool:
     exponents = [part.exp for part in expression.atoms(type(lam**2)) if part.base.has(lam)]
-    return bool(expression.is_polynomial(lam)) and sum(exponents) <= 8
+    return bool(expression.is_polynomial(lam)) and sum(exponents) <= _LOW_POWER

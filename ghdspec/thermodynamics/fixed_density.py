@@ -31,6 +31,10 @@ _SURVEY_ACCURACY = 1e-4
 _NOISE = 1000  # times the accuracy: a smaller gap that stops falling is left to the error estimate
 _PEAK_MARGIN = 1.003  # less than the margin of a grid in rapidity
 _SEA_MARGIN = 1.02  # the widest Fermi sea is known only roughly
+_LEAST_VARIANCE = 100  # tuned, in accuracies of ∫ n dλ: a smaller one is noise
+_ROUNDING = 1e-12  # of a density or an occupation, by which it may leave its range
+_DILUTE = 1e-30  # below it ln(1 + e^α) is e^α
+_LEAST_ROOM = 1e-3  # in ln Λ: the edge of a sea may always grow by so much
 
 
 def particle_density(cells: FluidCells) -> Reals:
@@ -47,9 +51,9 @@ def _number_variance(cells: FluidCells, dressed: Dressed) -> Floats:
     """∫ ρ_s (N^dr)²/γ″ dλ, the derivative of d by βμ. It is NaN where the mesh steps over a thin Fermi edge."""
     mesh, modes = cells.mesh, Modes(cells, cells.mesh)
     variance = modes.variance
-    resolved = approx(mesh.integrate(variance)) > 100 * cells.space.accuracy * approx(mesh.integrate(cells.n))
+    noise = _LEAST_VARIANCE * cells.space.accuracy * approx(mesh.integrate(cells.n))
     total = approx(mesh.integrate(variance * cells.spacing(mesh) * modes.charge(dressed) ** 2) / cells.two_pi)
-    return np.where(resolved, total, np.nan)
+    return np.where(approx(mesh.integrate(variance)) > noise, total, np.nan)
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ class Profile:
 
     def __call__(self, gas: Dispersion, y: Reals) -> Reals:
         values = self.formula(gas.arithmetic, y)
-        if (negative := approx(values) < -1e-12 * self.peak).any():
+        if (negative := approx(values) < -_ROUNDING * self.peak).any():
             raise InputError(
                 f"density is negative at x = {approx(y)[negative][0]:.6g}. It must be 0 or more; Max(0, ...) clips it."
             )
@@ -167,7 +171,7 @@ class ThermalAtDensity(Thermal):
         if space.adapts:
             scale = np.maximum(1, space.least_on_panels(shift))
             space.require_resolved(shift, scale, space.panel_share, (mesh, pressure))
-        return InitialCells(self, space, mesh, n, y, smooth).checked(1e-12)
+        return InitialCells(self, space, mesh, n, y, smooth).checked(_ROUNDING)
 
     def _solve(self, space: RapiditySpace, y: Reals) -> Reals:
         """Rows of α − ln d and the shift Tᵀ L."""
@@ -221,7 +225,7 @@ class ThermalAtDensity(Thermal):
 def _first_guess(highest: Floats, share: Floats) -> Floats:
     """The α for which ln(1 + e^α) is that share of its highest value. It is right for a dilute gas."""
     size = np.logaddexp(0, highest) * share
-    return np.where(size > 1e-30, size + np.log(-np.expm1(-size)), highest + np.log(share))
+    return np.where(size > _DILUTE, size + np.log(-np.expm1(-size)), highest + np.log(share))
 
 
 class FermiSea(Source):
@@ -291,6 +295,6 @@ class FermiSea(Source):
             )
             rise = approx(cells.spacing(edges) * _dressed_number(cells)(edges))[:, 0] / np.pi
             gap, room = approx(arithmetic.apply("log", density / wanted)), _SEA_MARGIN * self.widest / approx(edge)
-            step, done = search.step(gap, rise * approx(edge / density), np.maximum(np.log(room), 1e-3))
+            step, done = search.step(gap, rise * approx(edge / density), np.maximum(np.log(room), _LEAST_ROOM))
             edge = edge * arithmetic.apply("exp", arithmetic.array(step))
         raise _not_found(wanted, y, ~done)

@@ -39,6 +39,8 @@ _PAIRS_AT_ONCE = 2**18  # keeps the temporary arrays near the cache
 _POINTS_ON_A_GRID = 5  # tuned: more share one factorisation, but make it larger
 _GRADING = 3  # the ratio of neighbouring panels around a peak of the kernel
 _FLOAT_GAIN = 1e-12  # what one solve in float64 takes off a residual, at least
+_CROSSING_DIGITS = 0.6  # a share of all digits: the integrand vanishes at a crossing, so its error counts squared
+_PEAK_OCTAVES = np.arange(1, 40)  # of the offsets at which the kernel's peak is looked at
 
 
 def _fluctuation(cells: FluidCells, first: Dressed, second: Dressed) -> tuple[Reals, Reals, Reals]:
@@ -138,10 +140,8 @@ class _Cell:
         )
         series, wanted, one = self.velocity[:, piece], speeds[row], arithmetic.array(np.ones(len(row)))
         ends, values = (-one, one), (left[piece] - wanted, right[piece] - wanted)
-        # The integrand vanishes at a crossing, so the error of the place counts with its square.
-        local = bracketed_root(
-            lambda i, s: clenshaw(series[:, i], s) - wanted[i], ends, values, arithmetic, arithmetic.eps**0.6
-        )
+        resolution = arithmetic.eps**_CROSSING_DIGITS
+        local = bracketed_root(lambda i, s: clenshaw(series[:, i], s) - wanted[i], ends, values, arithmetic, resolution)
         return row, piece, local
 
     def distances(self, speeds: Reals) -> Reals:
@@ -283,7 +283,7 @@ class _Cell:
         pieces, gas = self.occupied.pieces, self.space.gas.using(DOUBLE)
         heaviest = self.occupied.shares.argmax()
         species, middle = pieces.component[[heaviest]], approx(pieces.lo + pieces.hi)[[heaviest]] / 2
-        offsets = (float(pieces.hi.max()) - middle) * 2.0 ** -np.arange(1, 40)
+        offsets = (float(pieces.hi.max()) - middle) * 2.0**-_PEAK_OCTAVES
         kernel = gas.kernel(species, middle, species.repeat(len(offsets)), middle + offsets)[0]
         part = offsets ** (4 if gas.symmetric else 2) * kernel**2
         return max(float(offsets[part >= self.space.accuracy * part.max()].min()), self.space.kernel_width or 0)

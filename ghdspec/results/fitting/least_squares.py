@@ -20,6 +20,7 @@ from .inputs import Parameter, with_unit
 _CLOSE, _FAR = 0.01, 0.1
 _MOST_TRIALS = 100
 _STEP_FACTOR, _STEP_SEARCHES = 30, 10  # a difference step is rescaled by at most this factor, so many times
+_INVOLVED = 0.1  # a parameter with a smaller part in an undetermined direction is not named
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Search:
         sizes = np.linalg.norm(matrix, axis=0)
         _, singular, directions = np.linalg.svd(matrix / sizes, full_matrices=False)
         if singular[-1] < self.response:  # the error that the differences may have
-            names = [p.name for p, share in zip(self.parameters, directions[-1], strict=True) if abs(share) > 0.1]
+            names = [p.name for p, share in zip(self.parameters, directions[-1], strict=True) if abs(share) > _INVOLVED]
             self._fail(
                 f"The data do not determine {' and '.join(names)} separately, only a combination",
                 "Fix one of them, add data at another time, or tighten tol.",
