@@ -28,7 +28,7 @@ from ..spectral.roots import bracketed_root, series_roots
 from ..spectral.rounding import TINY
 from ..spectral.series import antiderivative, clenshaw, derivative, vandermonde
 from .cells import Dressed, FluidCells
-from .isotropic import space_for_pairs
+from .isotropic import reach_of_pairs, space_for_pairs
 from .modes import Modes
 from .rapidity_space import RapiditySpace
 
@@ -73,10 +73,7 @@ def onsager(cells: FluidCells, first: Dressed, second: Dressed) -> tuple[Reals, 
         if approx(fields[1, own]).any():
             pieces = Grid(mesh.basis, lo[own], hi[own], mesh.component[own, 0])
             single = _Cell(cells.space, pieces, fields[:, own].reshape(len(fields), -1))
-            if isinstance(cells.gas, IsotropicGas):
-                space, reach = space_for_pairs(cells.space)
-                single = replace(single, space=space, reach=reach).on(pieces.overlaid(space.grid))
-            values[cell], scales[cell] = single.onsager()
+            values[cell], scales[cell] = single.isotropic() if isinstance(cells.gas, IsotropicGas) else single.onsager()
     return values, scales
 
 
@@ -94,12 +91,9 @@ class _Cell:
     space: RapiditySpace
     pieces: Grid
     fields: Reals
-    reach: float = np.inf
-    """Pairs in which both |λ| are larger are left out."""
 
     def on(self, pieces: Grid) -> "_Cell":
-        fields = _interpolated(self.pieces, self.fields, pieces.node_component, pieces.nodes)
-        return replace(self, pieces=pieces, fields=fields)
+        return _Cell(self.space, pieces, _interpolated(self.pieces, self.fields, pieces.node_component, pieces.nodes))
 
     @cached_property
     def shares(self) -> Floats:
@@ -168,8 +162,14 @@ class _Cell:
         close = np.abs(ends[..., None] - approx(extrema)) <= DOUBLE.eps**0.5 * np.abs(approx(extrema))
         return intervals, close.any(axis=(0, 2))
 
-    def onsager(self) -> tuple[Reals, float]:
-        """The outer integral. Intervals are halved until Gauss's rule has converged on them."""
+    def isotropic(self) -> tuple[float, float]:
+        """`onsager` for the chain at Δ = 1."""
+        space = space_for_pairs(self.space)
+        cell = replace(self, space=space).on(self.pieces.overlaid(space.grid))
+        return cell.onsager(reach_of_pairs(space, cell.pieces, cell.shares))
+
+    def onsager(self, reach: float = np.inf) -> tuple[Reals, float]:
+        """The outer integral, without the pairs in which both |λ| exceed `reach`. Rough intervals are halved."""
         intervals, singular = self.occupied.outer_intervals()
         arithmetic, basis = self.space.arithmetic, gauss(self.pieces.basis.order, self.space.arithmetic)
         which, hi = np.arange(len(intervals)), arithmetic.array(np.ones(len(intervals)))
@@ -178,7 +178,8 @@ class _Cell:
             s, bent, half = basis.place(lo, hi), singular[which, None], (intervals.hi - intervals.lo)[which, None] / 2
             points = intervals.lo[which, None] + half * (1 + np.where(bent, s * (3 - s * s) / 2, s))
             slope = half * (hi - lo)[:, None] / 2 * np.where(bent, 3 * (1 - s * s) / 2, 1)
-            inner = np.concatenate([*self._inner(intervals.component[which].repeat(basis.order), points.ravel())], 1)
+            species = intervals.component[which].repeat(basis.order)
+            inner = np.concatenate([*self._inner(species, points.ravel(), reach)], axis=1)
             values = inner.reshape(4, *s.shape) * slope
             parts = values @ basis.weights
             scale = self._scale(approx(total + parts.sum(axis=1)))
@@ -206,7 +207,7 @@ class _Cell:
         typical = mass @ np.transpose(ratios) ** 2 * np.abs(forms[3]) / (mass @ (v - mass @ v) ** 2 + TINY)
         return float(np.sqrt(np.maximum(forms[1:3], _FLOOR * typical)).prod())
 
-    def _inner(self, species: Indices, points: Reals) -> Iterator[Reals]:
+    def _inner(self, species: Indices, points: Reals, reach: float) -> Iterator[Reals]:
         """For parts of the points, the outer integrands of L_hg, L_hh, L_gg and the same form for v_eff."""
         space, gas = self.space, self.space.gas
         step = _POINTS_ON_A_GRID if space.adapts else _PAIRS_AT_ONCE // self.occupied.pieces.size
@@ -233,7 +234,7 @@ class _Cell:
                 h, g = (outgoing * a[:, None] - incoming * b for a, b in zip(own_ratios, ratios, strict=True))
                 weight, gap = 1, approx(incoming) * (approx(own_v)[:, None] - approx(v))
             weight = weight * inner.distances(own_v)
-            weight[np.ix_(*(np.abs(approx(item)) > self.reach for item in (at, inner.pieces.nodes)))] *= 0
+            weight[np.ix_(*(np.abs(approx(item)) > reach for item in (at, inner.pieces.nodes)))] *= 0
             sizes = [(approx(weight) * approx(f) ** 2) @ approx(w) for f in (h, g, gap)]
             yield np.array([(weight * h * g) @ w, *space.arithmetic.array(sizes)]) * own_w / 2
 

@@ -14,6 +14,17 @@ def fermion_coefficients(step, n, kernel, dP, dE, h):
     return w @ (v * dressed) ** 2, w @ (np.abs(v[:, None] - v) * (shift - shift.T) ** 2) @ w / 2
 
 
+def dilute_magnons(n, count=3000):
+    """The Onsager coefficient of the number, for a thin gas n(λ) of single flipped spins at Δ = 1.
+
+    The sum is over Bethe's rapidity u = tan(λ/2)/2 = sinh(s)/2, in which the kernel is a Lorentzian.
+    """
+    s, step = np.linspace(-16, 16, count, retstep=True)
+    u, lam = np.sinh(s) / 2, 2 * np.arctan(np.sinh(s))
+    w, shift = n(lam) * step / (np.pi * np.cosh(s)), 2 * (u[:, None] ** 2 - u**2) / (1 + (u[:, None] - u) ** 2)
+    return w @ (np.abs(np.sin(lam)[:, None] - np.sin(lam)) * shift**2) @ w / 2
+
+
 def rod_partition(d, left, right, t, reach, cells, lam):
     """The centres of the cells and ρ in them, with errors of second order. `left` and `right` are ρ at `lam`."""
     width, step = 2 * reach / cells, lam[1] - lam[0]

@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from independent import spin_chain, spin_rays
+from independent.transport import dilute_magnons
 from scipy.special import entr, expit
 from support import TOL, assert_balanced, assert_matches, assert_meets_tol
 
@@ -179,15 +180,35 @@ def test_spin_transport_at_half_filling_is_diffusive():
 
 
 @slow
-@pytest.mark.parametrize("mu", [-4, 4])
-def test_the_onsager_coefficient_at_the_isotropic_point_is_the_limit_from_above(mu):
+def test_the_onsager_coefficient_at_the_isotropic_point_is_the_limit_from_above():
     """Both sides are ghdspec's, but those above have other rapidities, and no pairs are left out."""
 
-    def spin(delta, tol):
+    def spin(delta, tol, mu=-4):
         return ghd.onsager(ghd.thermal(ghd.XXZ(delta), 1, mu), "density", "density", 0, 0, tol=tol)
 
-    near, far = (spin(np.cosh(eta), 1e-6) for eta in (0.1, 0.2))
-    assert_matches(spin(1, 1e-3), near + (near - far) / 3, 1e-3)
+    near, far = (spin(np.cosh(eta), 1e-6) for eta in (0.05, 0.1))
+    for mu in (-4, 4):
+        assert_matches(spin(1, 1e-3, mu), near + (near - far) / 3, 1e-3)
+
+
+@pytest.mark.parametrize("crowding", [-5, 0, 4])
+def test_the_onsager_coefficient_of_dilute_magnons_at_the_isotropic_point(crowding):
+    state = ghd.from_occupation(ghd.XXZ(1, strings=1), f"1e-8*exp(-({crowding})*(1 + cos(lam)) - 10)")
+    expected = dilute_magnons(lambda lam: 1e-8 * np.exp(-crowding * (1 + np.cos(lam)) - 10))
+    assert abs(ghd.onsager(state, "density", "density", 0, 0, tol=1e-3) / expected - 1) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("n", "h"),
+    [
+        ("1e-8*exp(-30*(1 + cos(lam)))", "density"),
+        ("1e-8*exp(-1e5*(1 + cos(lam))) + 1e-12", "density"),
+        ("1e-8", "exp(-1e5*(1 + cos(lam)))"),
+    ],
+)
+def test_weight_that_crowds_where_pairs_are_left_out_is_refused(n, h):
+    with pytest.raises(ghd.ConvergenceError, match="cold ferromagnet"):
+        ghd.onsager(ghd.from_occupation(ghd.XXZ(1, strings=1), n), h, h, 0, 0, tol=1e-3)
 
 
 def test_the_onsager_coefficient_at_the_isotropic_point_names_the_tol_that_it_can_meet():
