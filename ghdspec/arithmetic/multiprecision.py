@@ -79,6 +79,7 @@ class _Decimals(Arithmetic):
     _integer: Any = int
 
     def array(self, values: Any) -> Reals:
+        values = values.item() if isinstance(values, np.generic) else values  # long numbers take no NumPy scalar
         return np.asarray(np.frompyfunc(self._number, 1, 1)(np.asarray(values, dtype=object)), dtype=object)
 
     def zeros(self, shape: Any) -> Reals:

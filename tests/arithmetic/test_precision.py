@@ -188,3 +188,10 @@ def test_digits_of_varying_states_with_interactions_agree_with_float64():
     for state, digits in [(ghd.thermal(model, 1, "1 - x^2"), 14), (ghd.ground_state(model, "2 + exp(-x^2)"), 6)]:
         long, short = ghd.solve(state, "0.5", "0.3", digits=digits), ghd.solve(state, 0.5, 0.3, tol=1e-12)
         assert distance(long.density(), short.density()) < 10.0**-digits + 1e-12
+
+
+def test_digits_of_a_charge_whose_kink_depends_on_the_species():
+    """∫ |λ − 1| e^(−λ²) dλ = √π erf(1) + 1/e"""
+    solution = ghd.solve(ghd.from_rho(ghd.HardRods("0.3"), "exp(-x^2 - lam^2)"), 0, 0, digits=18)
+    with mpmath.workdps(25):
+        assert abs(solution.charge("Abs(lam - j)") - mpmath.sqrt(mpmath.pi) * mpmath.erf(1) - 1 / mpmath.e) < 1e-18
