@@ -37,7 +37,7 @@ def space_for_pairs(space: RapiditySpace) -> RapiditySpace:
     grid = space.grid.split(np.concatenate([-edges, edges]))
     if grid.size > _MOST_NODES:
         raise ConvergenceError(
-            f"At delta = 1 the Onsager coefficient of this state needs {space.gas.count - 1} strings on {grid.size} "
+            f"At delta = 1 the Onsager coefficient of this state needs {space.gas.count} species on {grid.size} "
             f"rapidities, and the limit is {_MOST_NODES}. Without a field that of the spin diverges. {_REMEDY}"
         )
     return replace(space.on(grid), kernel_width=None)
