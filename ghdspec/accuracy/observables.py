@@ -32,7 +32,7 @@ from .windows import Windows, every_index
 _RECALLED_BYTES = 16e6
 _CONFIRMED_POINTS = 3  # of each call, chosen at random
 _GUESS_BYTES = 4000  # for one point, on a typical grid
-_LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes, as in a Fermi sea
+LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes, as in a Fermi sea
 _NODES_FOR_A_SITE = 6  # tuned: a value at one rapidity takes the memory of so many nodes
 
 
@@ -209,7 +209,7 @@ class Entropy(Observable):
             lambda n, species, lam: (entropy(n, species) + n) * state.gas.p(species, lam), np.zeros(0), self.what
         )
         integrand = equations.entropy(state, Modes(state, state.mesh).entropy())
-        least = _LEAST_ENTROPY * discretisation.least_peak(unit_weight, state.t)
+        least = LEAST_ENTROPY * discretisation.least_peak(unit_weight, state.t)
         return state.mesh.integrate(integrand), np.maximum(approx(state.mesh.integrate(np.abs(integrand))), least)
 
 

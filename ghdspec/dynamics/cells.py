@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..accuracy.local_correlations import LocalCorrelation
-from ..accuracy.observables import Entropy, Moment, Observable, Resolved
+from ..accuracy.observables import LEAST_ENTROPY, Entropy, Moment, Observable, Resolved
 from ..accuracy.refinement import Estimate
 from ..arithmetic import DOUBLE, Floats
 from ..errors import ConvergenceError, InputError
@@ -26,7 +26,6 @@ _DRESSING_ERROR = 1e-4  # in accuracies: a result is dressed only once, so this 
 _VALUES_AT_ONCE = 2**20
 _KERNEL_ERROR = 0.01  # in accuracies, of the trapezoidal rule on a refined grid
 _CHECK_PANELS = 7  # times as many, so that the two rules share no edge
-_LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes
 
 Bare = Callable[[Floats], Floats]
 """A function of λ. It takes an array (..., 1, rapidities), and puts the species on the middle axis."""
@@ -174,7 +173,7 @@ class _Fluid:
     def entropy(self) -> tuple[Floats, Floats]:
         n = np.clip(self.cells.n, 0, self.gas.largest_occupation)
         entropy = self.gas.dispersion.law("entropy", np.arange(self.gas.count)[:, None], n) * self.spacing
-        return self._integral(entropy), self._integral(np.abs(entropy) + _LEAST_ENTROPY * n * self.spacing)
+        return self._integral(entropy), self._integral(np.abs(entropy) + LEAST_ENTROPY * n * self.spacing)
 
     def resolved(self, quantity: str, rapidity: Floats, charge: Charge | None) -> tuple[Floats, Floats]:
         cells, gas, rho = self.cells, self.gas, self.cells.n * self.spacing

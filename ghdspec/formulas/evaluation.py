@@ -110,9 +110,10 @@ def _operation(expression: Any, arithmetic: Arithmetic) -> tuple[Callable[..., R
         return partial(_power, arithmetic, parts[1]), parts
     if kind is sympy.Mul and (steps := [part for part in parts if isinstance(part, sympy.Heaviside)]):
         return partial(_switched_product, arithmetic, len(steps)), [*steps, *parts]
+    if expression.is_Add and len(parts) > 2:
+        return _sum, parts
     if kind in _FOLDS:
-        fold = _FOLDS[kind]
-        return fold if len(parts) == 2 else _sum if expression.is_Add else lambda *values: reduce(fold, values), parts
+        return lambda *values: reduce(_FOLDS[kind], values), parts
     if kind in _OF_ANY_NUMBERS:
         return _OF_ANY_NUMBERS[kind], parts
     if kind is sympy.Heaviside or kind in _STEPS:

@@ -22,6 +22,7 @@ from functools import partial
 import numpy as np
 
 from ..arithmetic import Floats, Indices, Mask, Reals, approx
+from ..blocks import slices
 from ..caching import cached_property
 from ..spectral.basis import Basis, gauss
 from .cells import FluidCells
@@ -111,8 +112,8 @@ def _integrate(pieces: _Pieces, c: Reals, accuracy: float) -> Reals:
     whole = (pieces.f * pieces.weights[..., None]).sum(axis=(0, 1))
     pending, integral, allowed = np.arange(len(pieces.half)), 0, None
     while len(pending):
-        step = max(1, _ENTRIES_AT_ONCE // (pieces.nodes.size * basis.order))
-        batches = np.split(pending, range(step, len(pending), step))
+        step = _ENTRIES_AT_ONCE // (pieces.nodes.size * basis.order)
+        batches = [pending[part] for part in slices(len(pending), step)]
         values = np.concatenate(
             [_integrand(pieces.f[batch], whole, partial(_transforms, pieces, batch, c), c) for batch in batches]
         )
