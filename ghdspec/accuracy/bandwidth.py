@@ -4,6 +4,7 @@ The trapezoidal rule with step h errs by the Fourier transform of the integrand 
 cheaper than panels, but only for a smooth state at a time short enough for it to resolve the fronts.
 """
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +17,10 @@ from ..spectral.axis import spread_over
 from ..survey.domain import Domain, combined_envelope
 from ..thermodynamics.envelope import Envelope
 from ..thermodynamics.first_grid import FEW_SPECIES, MOST_NODES
+from ..thermodynamics.rapidity_space import uniform_space
 
+HEADROOM = 1.25
+"""A band-limited grid has this many times the nodes of t = 0, so that its dear table serves early times too."""
 _FLOAT_DIGITS = 13  # of decay, which a transform in float64 shows above its rounding
 _FAR = 1e17  # stands for the whole line in a search for breaks
 _NEGLIGIBLE = 1e-16  # of the peak: a range cut off there leaves no jump that the transform could see
@@ -25,7 +29,9 @@ _SAMPLES, _PERIODIC_SAMPLES = 2048, 512  # tuned: a state that needs more is lef
 _UNALIASED = 0.75  # the share of the frequencies that is trusted
 _FLOOR = 1e-30  # keeps the logarithm finite
 _DECADES = 4  # the last digits of decay, from which its rate is taken
-_SPARE_NODES = 4  # tuned
+_SPARE_NODES, _SPARE_DIGITS = 4, 2  # tuned
+_COMPARED_LEVEL, _MOST_FOR_A_KERNEL = 8, 200  # tuned: with more nodes for so many digits, a band-limited grid is quicker
+_TRIAL_NODES, _TRIAL_DIGITS = (256, 1024, 4096), 5  # the first of these grids that shows so many digits of decay serves
 
 
 def is_smooth(domains: list[Domain]) -> bool:
@@ -41,12 +47,29 @@ def is_smooth(domains: list[Domain]) -> bool:
     return not opaque or not any(len(domain.breaks.between(v, -_FAR, _FAR, DOUBLE)) for v in (x, lam))
 
 
+def has_narrow_kernel(domain: Domain) -> bool:
+    """Whether a band-limited grid can serve a smooth state, and the kernel would need many nodes more."""
+    gas = domain.gas
+    if gas.periodic or not (gas.is_convolution and gas.symmetric and gas.signs[0] > 0):
+        return False
+    envelope = combined_envelope([domain], gas, 10.0**-_COMPARED_LEVEL, None)
+    try:
+        return bool(node_counts(domain, gas, envelope, _COMPARED_LEVEL)[0] > _MOST_FOR_A_KERNEL)
+    except ConvergenceError:
+        return True
+
+
+def _positions(domain: Domain) -> Floats:
+    survey = domain.survey
+    return survey.x.samples[[0, -1, *spread_over(survey.values.max(axis=1), survey.x.samples, _PROBES)]]
+
+
 @lru_cache(maxsize=16)
 def _spectrum(domain: Domain, count: int, with_kernel: bool) -> list[tuple[Floats, Floats]]:
     """For each species, frequencies and the digits to which the Fourier transform of ρ, or φρ, has decayed there."""
     gas, survey = domain.gas.first(count), domain.survey
     ranges = combined_envelope([domain], gas, _NEGLIGIBLE, None).ranges
-    y = survey.x.samples[[0, -1, *spread_over(survey.values.max(axis=1), survey.x.samples, _PROBES)]]
+    y = _positions(domain)
     probes = survey.lam.samples[spread_over(survey.values.max(axis=0), survey.lam.samples, _PROBES)]
     sizes, frequencies = [], []
     for species, (lo, hi) in enumerate(ranges):
@@ -80,3 +103,30 @@ def node_counts(domain: Domain, gas: Dispersion, envelope: Envelope, level: int,
     if sum(counts) > MOST_NODES:
         raise ConvergenceError("The state is too wide for a uniform grid.")
     return np.array(counts)
+
+
+@lru_cache(maxsize=16)
+def _solved_spectrum(domain: Domain) -> tuple[Floats, Floats, float]:
+    """As `_spectrum`, for ρ and n of the solved state, and the largest P′^dr/P′. No outline shows a condensate's edge."""
+    envelope = combined_envelope([domain], domain.gas, 10.0**-_COMPARED_LEVEL, None)
+    y = np.unique(np.clip(_positions(domain), *domain.survey.extent(DOUBLE.eps, DOUBLE)))
+    for count in _TRIAL_NODES:
+        space = uniform_space(domain.gas, envelope, np.array([count]), 10.0**-_COMPARED_LEVEL, band_limited=True)
+        with suppress(ConvergenceError):
+            cells = domain.source.settle(space, y)
+            sizes = np.abs(np.fft.rfft([cells.n, cells.rho(cells.mesh)])).max(axis=1)
+            size = np.maximum.accumulate((sizes / sizes[:, :1]).max(axis=0)[::-1])[::-1]
+            if (digits := -np.log10(size + _FLOOR))[int(_UNALIASED * len(size))] >= _TRIAL_DIGITS:
+                gain = cells.spacing(cells.mesh) / space.gas.p(cells.mesh.component, cells.mesh.nodes)
+                return 2 * np.pi * np.arange(len(size)) / np.ptp(envelope.ranges), digits, max(gain.max(), 1)
+    raise ConvergenceError("The state is too sharp for a uniform grid.")
+
+
+def band_limited_counts(domain: Domain, envelope: Envelope, level: int) -> Indices:
+    """The nodes that a band-limited grid needs at t = 0. Dressing enlarges its errors, and costs digits."""
+    frequency, digits, gain = _solved_spectrum(domain)
+    early, late = np.interp([_TRIAL_DIGITS - 2, _TRIAL_DIGITS], digits, frequency)
+    needed = late + ((level + np.log10(gain) + _SPARE_DIGITS) / 2 - _TRIAL_DIGITS) * (late - early) / 2
+    if (count := max(level, HEADROOM * needed * np.ptp(envelope.ranges) / np.pi) + _SPARE_NODES) > MOST_NODES:
+        raise ConvergenceError("The state is too wide for a uniform grid.")
+    return np.array([count])

@@ -7,6 +7,8 @@ from ..errors import GHDError
 from ..quadrature.evolution import EvolvedCells
 from ..quadrature.origins import Origins
 from ..quadrature.regions import hard_edges
+from ..spectral.band_limited import highest_waves
+from ..spectral.rounding import TINY
 from ..spectral.sites import Sites
 from ..thermodynamics.cells import FluidCells
 from ..thermodynamics.sources import Source
@@ -54,6 +56,19 @@ def share_from_outside(discretisation: Discretisation, cells: FluidCells) -> Flo
         outside |= (domain.lo < origin) & (origin < domain.survey.lo)
         outside |= (domain.survey.hi < origin) & (origin < domain.hi)
     return approx(cells.mesh.total(share * outside))
+
+
+def aliased_share(discretisation: Discretisation, cells: FluidCells) -> Floats:
+    """At each point, the relative error that a band-limited grid leaves in an integral over the gas.
+
+    That error oscillates with x, so two grids may agree by chance. The size of the highest waves in ρ does not.
+    """
+    if not cells.space.band_limited:
+        return 0.0
+    masses = cells.rho(cells.mesh) * cells.mesh.weights
+    density = np.abs(masses).sum(axis=1) + TINY
+    peak = np.maximum(density, discretisation.least_peak(lambda gas, species, rapidity: 1 + 0 * rapidity, cells.t))
+    return masses.shape[1] * (highest_waves(masses) / density) ** 2 * density / peak
 
 
 def compare_with_formula(discretisation: Discretisation, cells: FluidCells, row: int, tol: float) -> None:

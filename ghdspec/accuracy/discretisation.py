@@ -26,7 +26,7 @@ from ..thermodynamics.envelope import Envelope
 from ..thermodynamics.rapidity_space import RapiditySpace, panel_space, uniform_space
 from ..thermodynamics.sources import InitialCells
 from ..thermodynamics.string_count import closed
-from .bandwidth import node_counts
+from .bandwidth import band_limited_counts, node_counts
 
 Interval = tuple[float, float]
 
@@ -53,6 +53,8 @@ class Resolution:
     """Where the labels are zero, if not in the usual place."""
     steps: int = 0
     """For a uniform grid, the levels since the first resolution. Nodes grow at least in proportion to the level."""
+    band_limited: bool = False
+    """For a uniform grid, whether it leaves the kernel unresolved."""
 
 
 class Discretisation:
@@ -83,11 +85,15 @@ class Discretisation:
     @cached_property
     def space(self) -> RapiditySpace:
         gas, envelope = self.gas.using(self.arithmetic), self.envelope
-        if self.resolution.refinement is not None:
+        if (refinement := self.resolution.refinement) is not None:
             level, first = self.resolution.level, self.resolution.level - self.resolution.steps
-            counts, earlier = (node_counts(self.filled[0], self.gas, envelope, own) for own in (level, first))
-            counts = np.maximum(counts, earlier * level / first)
-            return uniform_space(gas, envelope, np.ceil(counts * self.resolution.refinement).astype(int), self.accuracy)
+            if self.resolution.band_limited:
+                counts = band_limited_counts(self.filled[0], envelope, level)
+            else:
+                counts, earlier = (node_counts(self.filled[0], self.gas, envelope, own) for own in (level, first))
+                counts = np.maximum(counts, earlier * level / first)
+            counts = np.ceil(counts * refinement).astype(int)
+            return uniform_space(gas, envelope, counts, self.accuracy, self.resolution.band_limited)
         limits = envelope.ranges.min(), envelope.ranges.max()
         breaks = [domain.breaks.between(lam, *limits, self.arithmetic, self.accuracy) for domain in self.filled]
         order = max(_LEAST_ORDER, self.resolution.level + _SPARE_ORDER)

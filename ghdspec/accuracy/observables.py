@@ -21,7 +21,7 @@ from ..thermodynamics.charges import Charge
 from ..thermodynamics.modes import Modes, admissible
 from ..thermodynamics.rapidity_space import RapiditySpace
 from ..thermodynamics.string_count import strings_listed
-from .confirmation import Overlooked, compare_with_formula, share_from_outside
+from .confirmation import Overlooked, aliased_share, compare_with_formula, share_from_outside
 from .discretisation import Discretisation, Discretisations
 from .plans import Plan, Planner
 from .refinement import Estimate, Outcome, converge, points_in_block
@@ -112,7 +112,7 @@ class Observable:
             state = discretisation.evolve(t, x, self.method, self.pointwise, self.recall.shifts.get(key))
             self.recall.keep(key, state.shift)
         values, scale = self.measure(discretisation, state)
-        doubt = share_from_outside(discretisation, state)
+        doubt = share_from_outside(discretisation, state) + aliased_share(discretisation, state)
         if 10.0**-discretisation.resolution.level <= self.tol / 10:  # a result that may be returned
             for time, place in self.confirmed:
                 for row in np.flatnonzero((approx(t) == time) & (approx(x) == place))[:1]:

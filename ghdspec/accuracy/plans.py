@@ -7,25 +7,30 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
 from ..blocks import slices
+from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..formulas import x as position
-from .bandwidth import is_smooth, node_counts
+from .bandwidth import HEADROOM, has_narrow_kernel, is_smooth, node_counts
 from .discretisation import Discretisations, Interval, Resolution
 from .windows import Windows, rounded_out
 
 # Levels relative to the digits asked for. Two in a row must agree.
 _PANEL_LEVELS = (-1, 1, 3, 5, 8)
 _UNIFORM_LEVELS = (0, 2, 4)
+_BAND_LIMITED_LEVELS = (0, 1, 3)  # these are dearer, and also estimate their own aliasing
+SHOW=False
 _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower ones a piece at t = 0
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
 _CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
+_SOFTENING = 0.8  # measured: at weak coupling, fronts need this share of those periods
 _ROUNDING_OF_LABELS = 100  # in units of eps, after sums over cells and the fixed point
 _NEARER_ANCHOR = 30  # a table of its own must bring the anchor so much nearer
 _POINTS_WORTH_A_TABLE = 2000  # fewer share the finest uniform grid that any of them needs
 _POINTS_AT_ONCE = 4096  # keeps temporary arrays small
 _LARGEST_UNIFORM_GRID = 5000  # its dense matrix takes 200 MB
 _MOST_UNIFORM_NODES = 70  # for each species and digit; past that, panels are cheaper
+_MOST_BAND_LIMITED_NODES = 500  # the same under a narrow kernel, where panels are dear
 _LEAST_LEVEL, _LEAST_PANEL_LEVEL = 4, 6  # tuned: coarser discretisations save little, and may agree by chance
 _NEAR_POWER = 1e-9  # keeps tol = 1e-6 at the level 6 despite rounding
 _SHORTFALL = 0.1  # tuned, of a refinement: a grid that is too coarse by less will do
@@ -110,12 +115,18 @@ class Planner:
             plans.append((Plan((sequence,)), np.flatnonzero(anchors == anchor)))
         return plans
 
+    @cached_property
+    def _uniform(self) -> Resolution:
+        """The uniform grid of t = 0. Every bandwidth grows with the digits alike, so it can plan for long numbers."""
+        narrow = self.discretisations.arithmetic is DOUBLE and has_narrow_kernel(self.discretisations.domains[0])
+        return Resolution(min(self.level, _PLANNING_LEVEL), refinement=1.0, band_limited=narrow)
+
     def _plan(self, kind: int) -> Plan:
         if kind < 0:
             return replace(self.panels, local=kind < _PANELS)
         uniform = tuple(
-            Resolution(self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
-            for step in _UNIFORM_LEVELS
+            replace(self._uniform, level=self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
+            for step in (_BAND_LIMITED_LEVELS if self._uniform.band_limited else _UNIFORM_LEVELS)
         )
         return Plan((uniform, *self.panels.sequences))
 
@@ -125,9 +136,7 @@ class Planner:
         From node to node, K must advance by less than the shortest period in k that the state contains.
         """
         try:
-            # Every bandwidth grows with the digits alike, so a table in float64 can plan for long numbers.
-            level = min(self.level, _PLANNING_LEVEL)
-            discretisation = self.discretisations.in_floats.get(Resolution(level, refinement=1.0))
+            level, discretisation = self._uniform.level, self.discretisations.in_floats.get(self._uniform)
         except ConvergenceError:
             return np.full(len(t), _PANELS, dtype=np.int16)
         finest = discretisation.filled[0].survey.lam.features[:, 2].min(initial=np.inf)
@@ -144,17 +153,20 @@ class Planner:
         steps = np.array([np.diff(discretisation.gas.p(*nodes)), -np.diff(discretisation.gas.e(*nodes))]) * frequency
         if not steps[0].any():
             steps = np.abs(steps).max(axis=1, keepdims=True)
-        without_kernel = (
-            node_counts(discretisation.filled[0], discretisation.gas, discretisation.envelope, level, False).sum()
-            / grid.size
-        )
+        if self._uniform.band_limited:
+            without_kernel, steps = 1 / HEADROOM, steps * _SOFTENING
+        else:
+            own = node_counts(discretisation.filled[0], discretisation.gas, discretisation.envelope, level, False)
+            without_kernel = own.sum() / grid.size
         power = np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
             fronts = np.abs(np.stack([approx(x[part]) - table.anchor, approx(t[part])], axis=1) @ steps).max(axis=1)
+            if SHOW: print("GROWTH", grid.size, fronts.max())
             growth = np.maximum(np.hypot(without_kernel, fronts), 1)
             power[part] = np.ceil(np.log(growth) / np.log(_REFINEMENT) - _SHORTFALL)
+        most = _MOST_BAND_LIMITED_NODES if self._uniform.band_limited else _MOST_UNIFORM_NODES
         usable = grid.size * _REFINEMENT**power <= min(
-            max(_MOST_UNIFORM_NODES * level * discretisation.gas.count, _ALWAYS_USABLE * grid.size),
+            max(most * level * discretisation.gas.count, _ALWAYS_USABLE * grid.size),
             _LARGEST_UNIFORM_GRID * level / self.level,
         )
         if len(t) < _POINTS_WORTH_A_TABLE:

@@ -179,6 +179,10 @@ class Dispersion:
         """Whether there is one species, with a kernel of λ − ν alone."""
         return self.count == 1 and _of_difference(self.kernel_of(0, 0))
 
+    def kernel_by_offset(self, offset: Floats) -> Floats:
+        """φ/2π of a convolution, as a function of λ − ν."""
+        return self.kernel_of(0, 0)(DOUBLE, offset, np.zeros(())) / (2 * np.pi)
+
     def first(self, count: int) -> Self:
         """The same without the later species."""
         return replace(self, signs=self.signs[:count], statistics_names=self.statistics_names[:count])

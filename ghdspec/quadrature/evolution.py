@@ -156,7 +156,7 @@ class Evolution(ABC):
 
             first = self.first_guess(x[points]) if guess is None else guess
             goal, where = _ITERATION_SHARE * space.accuracy * length[points], describe_point(t[points], x[points])
-            return iterate(evaluate, first, space.operator, goal, where, method, costly=space.refines)
+            return iterate(evaluate, first, space.operator, goal, where, method, costly=space.costly)
 
         if start is None and space.guesses:
             start = space.guesses.find("K", t, x, space.grid)

@@ -56,15 +56,30 @@ class InvertedTable:
         s += 0.5
         step = np.fmin(np.fmax(np.rint(s), 0), self.steps + 1)
         s -= step
-        index = step.astype(np.intp) + self.offsets
-        slope = self.coefficients[-1].take(index)
-        value = slope * s + self.coefficients[-2].take(index)
-        for coefficient in self.coefficients[-3::-1]:
-            slope *= s
-            slope += value
-            value *= s
-            value += coefficient.take(index)
+        value, slope = horner(self.coefficients, step.astype(np.intp) + self.offsets, s)
         return value, slope / self.step
+
+
+def horner(coefficients: Floats, index: Indices, s: Floats) -> tuple[Floats, Floats]:
+    """The polynomials `index` and their derivatives."""
+    slope = coefficients[-1].take(index)
+    value = slope * s + coefficients[-2].take(index)
+    for coefficient in coefficients[-3::-1]:
+        slope *= s
+        slope += value
+        value *= s
+        value += coefficient.take(index)
+    return value, slope
+
+
+def step_basis(accuracy: float) -> tuple[Basis, float]:
+    """The nodes of a step, one of them in its middle, and the relative size allowed of the last coefficient of ñ."""
+    return chebyshev(int(np.clip(-np.log10(accuracy), *_ORDERS)) | 1, DOUBLE), max(_SLACK * accuracy, _ROUNDING)
+
+
+def more_steps(steps: int, excess: float, basis: Basis) -> int:
+    """The next try, after an error of `excess` times that allowed."""
+    return int(steps * np.fmin((_AIM * excess) ** (1 / (basis.order - 1)), _MOST_GROWTH)) + 1
 
 
 def _fit(
@@ -85,8 +100,7 @@ def _fit(
 
 def invert(table: Table, accuracy: float) -> InvertedTable | None:
     """The inverted table, or None if equal steps would be too many. A few columns find the number of steps."""
-    order = int(np.clip(-np.log10(accuracy), *_ORDERS)) | 1  # odd, for a node in the middle of each step
-    basis, allowed = chebyshev(order, DOUBLE), max(_SLACK * accuracy, _ROUNDING)
+    basis, allowed = step_basis(accuracy)
     low, high = (table.label.start[cell, 0] for cell in (table.first[:-1], table.first[1:] - 1))
     width, everywhere = np.where(high > low, high - low, 1), np.arange(len(low))
     mass = np.maximum.reduceat(table.height.mean[:, 0], table.first[:-1]).cumsum()
@@ -95,7 +109,7 @@ def invert(table: Table, accuracy: float) -> InvertedTable | None:
     while steps * basis.order * len(low) <= _MOST_ENTRIES:
         series, height, error = _fit(table, basis, columns, low, width / steps, steps)
         if not error <= allowed / (1 if columns is everywhere else _TRIAL_MARGIN):
-            steps = int(steps * np.fmin((_AIM * error / allowed) ** (1 / (basis.order - 1)), _MOST_GROWTH)) + 1
+            steps = more_steps(steps, error / allowed, basis)
         elif columns is not everywhere:
             columns = everywhere
         else:

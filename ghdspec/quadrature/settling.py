@@ -63,7 +63,7 @@ def solve_region(
     The panels also hold `count` functions others(gas, species, x, λ, smooth), and only those unless it `settles`.
     """
     source, gas, domain = region.source, space.gas, region.domain
-    region.grid, space = space.grid, replace(space, guesses=Guesses()) if space.adapts else space
+    region.grid, space = space.grid, replace(space, guesses=Guesses()) if space.narrow else space
     if not region.varies:
         if region.position is None:
             region.smooth = space.arithmetic.zeros((source.smooth_count, space.grid.size))

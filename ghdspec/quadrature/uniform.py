@@ -20,6 +20,7 @@ from ..thermodynamics.cells import Where
 from ..thermodynamics.rapidity_space import RapiditySpace
 from ..thermodynamics.sources import Density, Source
 from .evolution import Evolution
+from .graded import GradedTable, invert_graded
 from .inverted import InvertedTable, invert
 from .on_demand import Spacing
 from .origins import Origins, look_up
@@ -38,7 +39,7 @@ class _Columns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class UniformEvolution(Evolution):
-    inverted: InvertedTable | None = None
+    inverted: InvertedTable | GradedTable | None = None
 
     @classmethod
     def of(cls, space: RapiditySpace, regions: list[Region], anchor: Reals, level: int) -> Self:
@@ -63,13 +64,14 @@ class UniformEvolution(Evolution):
 
     @cached_property
     def _with_inverted_table(self) -> "UniformEvolution":
-        return UniformEvolution(self.space, self.table, invert(self.table, self.space.accuracy))
+        inversion = invert_graded if self.space.band_limited else invert
+        return UniformEvolution(self.space, self.table, inversion(self.table, self.space.accuracy))
 
     def for_points(self, count: int) -> Evolution:
         return self._with_inverted_table if count >= _WORTH_INVERTING and self.arithmetic is DOUBLE else self
 
     def first_guess(self, x: Reals) -> Reals:
-        return self.arithmetic.zeros((len(x), self.space.grid.size))
+        return self.initial_shift(x) if self.space.costly else self.arithmetic.zeros((len(x), self.space.grid.size))
 
     def mesh(self, t: Reals, x: Reals, shift: Reals) -> Mesh:
         return self.space.mesh(len(t))

@@ -163,5 +163,6 @@ def _on_one_grid(solutions: list[tuple[Grid, Reals]], grid: Grid) -> Reals:
     values = grid.basis.arithmetic.zeros((len(solutions), grid.size))
     for source in {id(own): own for own, _ in solutions}.values():
         rows = [index for index, (own, _) in enumerate(solutions) if own is source]
-        values[rows] = source.transfer(np.array([solutions[index][1] for index in rows]), grid)
+        own = np.array([solutions[index][1] for index in rows])
+        values[rows] = own if source is grid else source.transfer(own, grid)
     return values

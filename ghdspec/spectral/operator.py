@@ -78,6 +78,11 @@ class Operator:
         parts = np.array_split(self.rounded.matrix, _NORM_PARTS)
         return float(max((np.abs(rows) @ self.envelope).max() for rows in parts if len(rows)))
 
+    @cached_property
+    def step_type(self) -> type:
+        """Single precision halves the work of a Newton step, and serves while 1 − T is far above its rounding."""
+        return np.float32 if np.abs(1 - self(self.weights)).min() > _SINGLE_GAP else np.float64
+
     def bound(self, moments: Reals) -> Floats:
         """For each row, a size of T f that cancellation does not reduce."""
         return np.abs(approx(moments)) @ self._column_sizes
@@ -156,9 +161,8 @@ class NarrowOperator(Operator):
 
     @cached_property
     def _negated(self) -> Floats:
-        """−Tᵀ. Single precision halves the work, and serves while 1 − T is far above its rounding."""
-        gap = np.abs(1 - self.matrix @ self.weights).min()
-        return np.ascontiguousarray(-self.matrix.T, dtype=np.float32 if gap > _SINGLE_GAP else np.float64)
+        """−Tᵀ"""
+        return np.ascontiguousarray(-self.matrix.T, dtype=self.step_type)
 
     def jacobian(self, slopes: Reals) -> Floats:
         """For each row, the nodes at which n matters and the LU factors of 1 − T n on them."""

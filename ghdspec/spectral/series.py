@@ -71,3 +71,13 @@ def antiderivative(series: Reals) -> Reals:
     degrees = np.arange(1, len(series) + 1).reshape(-1, *[1] * (series.ndim - 1))
     higher = (padded[:-2] - padded[2:]) / (2 * degrees)
     return np.concatenate([(higher[::2].sum(axis=0) - higher[1::2].sum(axis=0))[None], higher])
+
+
+def powers_through(points: Floats, values: Floats) -> Floats:
+    """The coefficients of 1, s, s² … of the polynomials through these points, by Björck and Pereyra's algorithm."""
+    found = values.copy()
+    for gap in range(1, len(found)):
+        found[gap:] = np.diff(found[gap - 1 :], axis=0) / (points[gap:] - points[:-gap])
+    for degree in reversed(range(len(found) - 1)):
+        found[degree:-1] -= points[degree] * found[degree + 1 :]
+    return found

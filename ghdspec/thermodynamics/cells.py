@@ -92,7 +92,7 @@ class FluidCells:
             describe = describe_point(self.t[rows], self.x[rows])
             return solve_linear(operator, source[rows], self.slopes[rows], accuracy, describe, guess, least[rows])
 
-        if guess is None and not space.adapts:  # there a guess saves no factorisation
+        if guess is None and not space.narrow:  # there a guess saves no step
             guess = guess_from_neighbours(self.t, self.x, lambda *start: solve(*start).image)
         return solve(slice(None), guess).image
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arithmetic import DOUBLE, Arithmetic, Floats, Indices, Reals, approx
 from ..caching import cached_property
@@ -14,6 +13,7 @@ from ..errors import ConvergenceError
 from ..models import Dispersion
 from ..spectral.adaptation import CoarseGrid, Guesses, demand_resolution
 from ..spectral.adaptive import Tolerance
+from ..spectral.band_limited import BandLimitedOperator, band_limited_kernel, toeplitz_view
 from ..spectral.basis import gauss
 from ..spectral.grid import Grid
 from ..spectral.mesh import Mesh, PlainMesh
@@ -51,6 +51,8 @@ class RapiditySpace:
     accuracy: float
     refines: bool = True
     """Whether each point may refine its integrals over λ. On a uniform grid none does, and a step is cheap."""
+    band_limited: bool = False
+    """Whether the grid is uniform and too coarse for the kernel. Values on it are then fit only to be integrated."""
     kernel_width: float | None = None
     """Given if the panels are too wide for the kernel. The grid must then follow each solution; see `adapted`."""
     pointwise: bool = True
@@ -69,15 +71,24 @@ class RapiditySpace:
     def adapts(self) -> bool:
         return self.kernel_width is not None
 
+    @property
+    def narrow(self) -> bool:
+        """Whether the grid leaves the kernel unresolved."""
+        return self.adapts or self.band_limited
+
+    @property
+    def costly(self) -> bool:
+        """Whether Newton's method pays from the first step, and a good guess with it."""
+        return self.refines or self.band_limited
+
     @cached_property
     def importance(self) -> Floats:
         return self.envelope.at(self.grid.node_component, approx(self.grid.nodes))
 
     def _operator(self, matrix: Reals) -> Operator:
         typical = np.minimum(self.importance, 1) * approx(self.grid.weights)
-        return (NarrowOperator if self.adapts else Operator)(
-            matrix, approx(self.grid.weights), typical, self.arithmetic
-        )
+        kind = NarrowOperator if self.adapts else BandLimitedOperator if self.band_limited else Operator
+        return kind(matrix, approx(self.grid.weights), typical, self.arithmetic)
 
     @cached_property
     def operator(self) -> Operator:
@@ -86,7 +97,11 @@ class RapiditySpace:
         if self.arithmetic.digits and not self.refines and self.gas.is_convolution:  # few long numbers are distinct
             first = species[:1], nodes[:1]
             diagonals = np.append(kernel(*first, species, nodes)[0, :0:-1], kernel(species, nodes, *first))
-            return self._operator(sliding_window_view(diagonals, len(nodes))[:, ::-1])
+            return self._operator(toeplitz_view(diagonals))
+        if self.band_limited:
+            step, width = self.grid.weights[0], self.gas.kernel_width(self.grid)
+            weights = band_limited_kernel(self.gas.kernel_by_offset, step, len(nodes), width)
+            return self._operator(toeplitz_view(weights / step))
         return self._operator(self.kernel_at(species, nodes))
 
     @cached_property
@@ -253,10 +268,12 @@ class RapiditySpace:
         return Mesh.covering(self.grid, self.strips, count) if self.refines else PlainMesh(self.grid, count)
 
 
-def uniform_space(gas: Dispersion, envelope: Envelope, counts: Indices, accuracy: float) -> RapiditySpace:
+def uniform_space(
+    gas: Dispersion, envelope: Envelope, counts: Indices, accuracy: float, band_limited: bool = False
+) -> RapiditySpace:
     """The model on a `uniform_grid`."""
     grid = uniform_grid(gas, envelope, counts)
-    return RapiditySpace(gas, grid, grid, envelope, accuracy, refines=False)
+    return RapiditySpace(gas, grid, grid, envelope, accuracy, refines=False, band_limited=band_limited)
 
 
 def panel_space(

@@ -78,7 +78,7 @@ class YangYang:
 
         start = source.first_shift(space, y) if guess is None else guess
         goal = space.accuracy * source.energy_unit(space, y) / _ITERATION_MARGIN
-        return iterate(pressure_and_slope, start, space.transposed, goal, describe, costly=space.refines).values
+        return iterate(pressure_and_slope, start, space.transposed, goal, describe, costly=space.costly).values
 
     def solve(self) -> Reals:
         """The shift at all positions, from the best guess at hand."""
