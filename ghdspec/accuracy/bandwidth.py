@@ -31,7 +31,7 @@ _FLOOR = 1e-30  # keeps the logarithm finite
 _DECADES = 4  # the last digits of decay, from which its rate is taken
 _SPARE_NODES, _SPARE_DIGITS = 4, 2  # tuned
 _COMPARED_LEVEL, _MOST_FOR_A_KERNEL = 8, 200  # tuned: with more nodes for so many digits, a band-limited grid is quicker
-_TRIAL_NODES, _TRIAL_DIGITS = (256, 1024, 4096), 5  # the first of these grids that shows so many digits of decay serves
+_TRIAL_NODES, _TRIAL_DIGITS = (512, 2048, 8192), 5  # the first of these grids that shows so many digits of decay serves
 
 
 def is_smooth(domains: list[Domain]) -> bool:
@@ -111,7 +111,7 @@ def _solved_spectrum(domain: Domain) -> tuple[Floats, Floats, float]:
     envelope = combined_envelope([domain], domain.gas, 10.0**-_COMPARED_LEVEL, None)
     y = np.unique(np.clip(_positions(domain), *domain.survey.extent(DOUBLE.eps, DOUBLE)))
     for count in _TRIAL_NODES:
-        space = uniform_space(domain.gas, envelope, np.array([count]), 10.0**-_COMPARED_LEVEL, band_limited=True)
+        space = uniform_space(domain.gas, envelope, np.array([count]), 10.0**-_TRIAL_DIGITS, band_limited=True)
         with suppress(ConvergenceError):
             cells = domain.source.settle(space, y)
             sizes = np.abs(np.fft.rfft([cells.n, cells.rho(cells.mesh)])).max(axis=1)

@@ -18,7 +18,6 @@ from .windows import Windows, rounded_out
 _PANEL_LEVELS = (-1, 1, 3, 5, 8)
 _UNIFORM_LEVELS = (0, 2, 4)
 _BAND_LIMITED_LEVELS = (0, 1, 3)  # these are dearer, and also estimate their own aliasing
-SHOW=False
 _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower ones a piece at t = 0
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
@@ -161,7 +160,6 @@ class Planner:
         power = np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
             fronts = np.abs(np.stack([approx(x[part]) - table.anchor, approx(t[part])], axis=1) @ steps).max(axis=1)
-            if SHOW: print("GROWTH", grid.size, fronts.max())
             growth = np.maximum(np.hypot(without_kernel, fronts), 1)
             power[part] = np.ceil(np.log(growth) / np.log(_REFINEMENT) - _SHORTFALL)
         most = _MOST_BAND_LIMITED_NODES if self._uniform.band_limited else _MOST_UNIFORM_NODES

@@ -103,6 +103,10 @@ class BandLimitedOperator(Operator):
         return _convolution(self.matrix[0], np.float64)
 
     @cached_property
+    def _multiply_roughly(self) -> Callable[[Reals], Reals]:
+        return _convolution(self.matrix[0], self.step_type)
+
+    @cached_property
     def _strength(self) -> float:
         return float(np.abs(self.matrix[len(self.matrix) // 2]).sum())
 
@@ -116,16 +120,16 @@ class BandLimitedOperator(Operator):
     def jacobian(self, slopes: Reals) -> Floats:
         """The s with which 1 − T n takes the symmetric form 1 − s T′ s, where T′ is T without its diagonal."""
         slopes = np.maximum(slopes, 0)
-        return np.sqrt(slopes / np.maximum(1 - slopes * self.matrix[0, 0], _LEAST_DIAGONAL))
+        return np.sqrt(slopes / np.maximum(1 - slopes * self.matrix[0, 0], _LEAST_DIAGONAL)).astype(self.step_type)
 
     def newton_step(self, jacobian: Floats, slopes: Reals, residual: Floats) -> Floats:
         """δ = r + T s u, with (1 − s T′ s) u = s r solved roughly where the gas is dense."""
         size = np.abs(residual).max(axis=1, keepdims=True) + TINY  # single precision has a short range
-        source, column = jacobian * residual / size, np.append(0, self.matrix[0, 1:])
+        source, column = jacobian * (residual / size).astype(self.step_type), np.append(0, self.matrix[0, 1:])
         order = np.argsort(slopes.sum(axis=1))
         for rows in (order[part] for part in slices(len(order), _ENTRIES_AT_ONCE // len(column))):
             if len(dense := np.flatnonzero(slopes[rows].max(axis=0) * self._strength > _FAINT)):
                 part = rows, slice(dense[0], dense[-1] + 1)
                 scatter = _convolution(column[: dense[-1] + 1 - dense[0]], self.step_type)
-                source[part] = _conjugate_gradients(scatter, *(a[part].astype(self.step_type) for a in (jacobian, source)))
-        return residual + self(jacobian * source) * size
+                source[part] = _conjugate_gradients(scatter, jacobian[part], source[part])
+        return residual + self._multiply_roughly(jacobian * source) * size
