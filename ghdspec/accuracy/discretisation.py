@@ -68,7 +68,7 @@ class Discretisation:
         arithmetic: Arithmetic,
         domains: list[Domain],
     ) -> None:
-        self.pieces, self.resolution, self.arithmetic = pieces, resolution, arithmetic
+        self.model, self.pieces, self.resolution, self.arithmetic = model, pieces, resolution, arithmetic
         self.accuracy = max(10.0**-resolution.level, LEAST_ERROR * arithmetic.eps)
         self.domains = [domain.resolved_to(self.accuracy) for domain in domains]
         self.filled = [domain for domain in self.domains if not domain.empty]
@@ -161,6 +161,8 @@ class Discretisation:
 
     def run(self, task: Any, local: bool, *columns: Reals) -> list[tuple[Indices, Any]]:
         """The task for a block of points, as parts (rows, estimate)."""
+        if not local and hasattr(task, "interpolated") and (estimate := task.interpolated(self, *columns)):
+            return [(np.arange(len(columns[0])), estimate)]
         if not self.space.adapts:
             return [(np.arange(len(columns[0])), task(self, local, *columns))]
 

@@ -24,6 +24,7 @@ from ..thermodynamics.string_count import strings_listed
 from .confirmation import Overlooked, aliased_share, compare_with_formula, share_from_outside
 from .discretisation import Discretisation, Discretisations
 from .plans import Plan, Planner
+from .rays import RayProfiles
 from .refinement import Estimate, Outcome, converge, points_in_block
 from .settings import Settings
 from .tails import weighted_range
@@ -31,6 +32,7 @@ from .windows import Windows, every_index
 
 _RECALLED_BYTES = 16e6
 _CONFIRMED_POINTS = 3  # of each call, chosen at random
+_RETURNED_MARGIN = 9  # a result that may be returned aims at a tenth of tol or less, up to rounding
 _GUESS_BYTES = 4000  # for one point, on a typical grid
 LEAST_ENTROPY = 0.03  # tuned, for each particle: the scale of an entropy that vanishes, as in a Fermi sea
 _NODES_FOR_A_SITE = 6  # tuned: a value at one rapidity takes the memory of so many nodes
@@ -76,6 +78,8 @@ class Observable:
     method = "auto"
     recall: Recall | None = None
     tol = 1.0
+    count = 0
+    """Of all the points that are asked for."""
     confirmed: Collection[tuple[float, float]] = ()
     """The points (t, x) at which the solution is compared with the formulas."""
 
@@ -113,11 +117,15 @@ class Observable:
             self.recall.keep(key, state.shift)
         values, scale = self.measure(discretisation, state)
         doubt = share_from_outside(discretisation, state) + aliased_share(discretisation, state)
-        if 10.0**-discretisation.resolution.level <= self.tol / 10:  # a result that may be returned
-            for time, place in self.confirmed:
-                for row in np.flatnonzero((approx(t) == time) & (approx(x) == place))[:1]:
-                    compare_with_formula(discretisation, state, row, self.tol)
+        for row in self.rows_to_confirm(discretisation, t, x):
+            compare_with_formula(discretisation, state, row, self.tol)
         return Estimate(values, scale, state.iterations, self.dispensable(discretisation, state), doubt)
+
+    def rows_to_confirm(self, discretisation: Discretisation, t: Reals, x: Reals) -> list[int]:
+        if 10.0**-discretisation.resolution.level > self.tol / _RETURNED_MARGIN:
+            return []
+        matches = (np.flatnonzero((approx(t) == time) & (approx(x) == place)) for time, place in self.confirmed)
+        return [rows[0] for rows in matches if len(rows)]
 
 
 def observe(state: State, observable: Observable, t: Reals, x: Reals, settings: Settings) -> Outcome:
@@ -126,7 +134,8 @@ def observe(state: State, observable: Observable, t: Reals, x: Reals, settings: 
     with settings.arithmetic.context(), settings.execution.setting_up(observable.what):
         plans = list(_plans_by_window(discretisations, observable, t, x, settings.tol))
         chosen = np.random.default_rng(0).integers(len(t), size=_CONFIRMED_POINTS)
-        observable.confirmed, observable.tol = set(zip(approx(t[chosen]), approx(x[chosen]), strict=True)), settings.tol
+        observable.confirmed = set(zip(approx(t[chosen]), approx(x[chosen]), strict=True))
+        observable.tol, observable.count = settings.tol, len(t)
         try:
             return converge(discretisations, observable, plans, settings, t=t, x=x)
         except Overlooked as problem:
@@ -171,7 +180,17 @@ class Moment(Observable):
 
     def __init__(self, charge: Charge, current: bool, what: str) -> None:
         self.charge, self.current, self.what, self.smooth = charge, current, what, charge.smooth
-        self.charges = (charge,)
+        self.charges, self._rays = (charge,), RayProfiles()
+
+    def interpolated(self, discretisation: Discretisation, t: Reals, x: Reals) -> Estimate | None:
+        """The values at many points of a partition, if its rays can give them."""
+        if not self.smooth or self.method != "auto":
+            return None
+        if estimate := self._rays.estimate(discretisation, self.measure, self.count, t, x):
+            for row in self.rows_to_confirm(discretisation, t, x):  # any labels will do to test the table
+                cells = discretisation.evolution.cells(t[[row]], x[[row]], np.zeros((1, discretisation.space.grid.size)))
+                compare_with_formula(discretisation, cells, 0, self.tol)
+        return estimate
 
     def _weight(self, gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
         velocity = gas.e(species, rapidity) / gas.p(species, rapidity) if self.current else 1

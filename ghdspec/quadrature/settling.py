@@ -22,6 +22,7 @@ _NODES_AT_ONCE, _FEWEST_AT_ONCE = 200_000, 8  # tuned: the nodes and the least p
 # Results at single rapidities go on to finer discretisations.
 _SMOOTH_SLACK = 100
 _MOST_VALUES = 3e7  # of one smooth function, at all positions and rapidities
+_MOST_BAND_LIMITED_VALUES = 8_000_000  # the same in all on such a grid, whose tables then take about 1 GB
 _NARROWER, _NO_WIDER = 0.7, 1.4  # widths from bisection differ by powers of 2, and these lie between
 _CUSP_DEPTH = 300  # tuned: only a panel this much shorter than the state marks a cusp
 _CUSP_DISTANCE = 8  # tuned, in widths of that panel: a cusp nearer to an edge is that edge
@@ -92,7 +93,8 @@ def solve_region(
     peaks = [domain.slope, *source.smooth_floors()] * settles + [0] * count
     edges = seeded_edges(region.edges, domain.survey.x_seeds, space.arithmetic)
     tolerance = spatial_tolerance(region, space.accuracy * space.slack * share, peaks)
-    rounds = bisect(sample, between(edges), basis, tolerance, limit=_MOST_PANELS + len(edges), complaint=complaint)
+    most = _MOST_BAND_LIMITED_VALUES // (space.grid.size * basis.order) if space.band_limited else _MOST_PANELS
+    rounds = bisect(sample, between(edges), basis, tolerance, limit=most + len(edges), complaint=complaint)
     found = [(region.grid, part) for part in rounds]
     region.panels = Panels.join(
         [

@@ -73,6 +73,15 @@ class Domain:
             other._measure(Survey(self.source, self.gas, lo, hi))
         return other
 
+    def moved(self, lo: float, hi: float) -> "Domain":
+        """The same uniform domain on another interval. Its measures need no second solve."""
+        other = copy.copy(self)
+        other.lo, other.hi = lo, hi
+        if not self.source.empty:
+            other.survey = other.whole = Survey(self.source, self.gas, lo, hi)
+            other.breaks = Breaks(other.survey)
+        return other
+
     def resolved_to(self, accuracy: float) -> "Domain":
         """The same with its poles capped so closely that this accuracy is kept."""
         if not self.poles:

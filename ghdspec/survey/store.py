@@ -1,7 +1,7 @@
 """The survey of each state, kept for as long as the state lives."""
 
 from typing import TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from ..arithmetic import DOUBLE
 from ..models import Model
@@ -13,12 +13,18 @@ _VISIBLE = 1e-2  # of the peak of ρ: less does not show in a plot
 AnyState = TypeVar("AnyState", bound=State)
 
 _domains: WeakKeyDictionary[State, list[Domain]] = WeakKeyDictionary()
+_uniform: WeakValueDictionary[int, Domain] = WeakValueDictionary()  # by its source, which a domain keeps alive
 
 
 def _survey_piece(model: Model, piece: Piece) -> Domain:
     with DOUBLE.context():
         gas, unending = model._numerical(), model.species is None
-        return Domain(piece.source, gas, float(piece.lo), float(piece.hi), unending)
+        if piece.source.uniform and (known := _uniform.get(id(piece.source))):
+            return known.moved(float(piece.lo), float(piece.hi))
+        domain = Domain(piece.source, gas, float(piece.lo), float(piece.hi), unending)
+    if piece.source.uniform:
+        _uniform[id(piece.source)] = domain
+    return domain
 
 
 def domains_of(state: State) -> list[Domain]:

@@ -25,6 +25,7 @@ from ..arithmetic import Floats, Indices, Mask, Reals, approx
 from ..blocks import slices
 from ..caching import cached_property
 from ..spectral.basis import Basis, gauss
+from ..spectral.lorentzian import gauss_errors, is_near
 from .cells import FluidCells
 
 _ENTRIES_AT_ONCE = 60_000  # of a kernel matrix; more would leave the cache
@@ -157,8 +158,8 @@ def _transforms(pieces: _Pieces, targets: Indices, c: Reals, powers: list[int]) 
     across = (across + basis.nodes[:, None] * (pieces.half[targets, None] / pieces.half)[:, None]).reshape(
         len(plain), -1
     )
-    row, piece = np.nonzero(_is_near(approx(across), approx(c / pieces.half), basis))
-    real, imaginary = _gauss_errors(across[row, piece], c / pieces.half[piece], basis)
+    row, piece = np.nonzero(is_near(approx(across), approx(c / pieces.half), basis))
+    real, imaginary = gauss_errors(across[row, piece], c / pieces.half[piece], basis)
     results = []
     for power in powers:
         matrix = plain.copy()
@@ -169,27 +170,3 @@ def _transforms(pieces: _Pieces, targets: Indices, c: Reals, powers: list[int]) 
         matrix[np.arange(len(matrix)), (targets[:, None] * basis.order + np.arange(basis.order)).ravel()] *= 0
         results.append((matrix @ pieces.f.reshape(-1, shape[-1])).reshape(shape))
     return results
-
-
-def _is_near(x: Floats, y: Floats, basis: Basis) -> Mask:
-    """Whether x + iy lies in the Bernstein ellipse outside which a pole costs Gauss's rule less than rounding."""
-    radius = basis.arithmetic.eps ** (-1 / (2 * basis.order))
-    return (x / (radius + 1 / radius)) ** 2 + (y / (radius - 1 / radius)) ** 2 < 1 / 4
-
-
-def _gauss_errors(x: Reals, y: Reals, basis: Basis) -> tuple[Reals, Reals]:
-    """What Gauss's rule misses of ∫ Lⱼ(s)/(s − z) ds over [−1, 1], for z = x + iy and each Lagrange polynomial Lⱼ.
-
-    It is Lⱼ(z) times what it misses of ∫ ds/(s − z). Long numbers have no complex type, hence the two parts.
-    """
-    apply, gap, up = basis.arithmetic.apply, x[:, None] - basis.nodes, y[:, None]
-    inverse = gap / (size := gap * gap + up * up), -up / size
-    real = apply("log", ((1 - x) ** 2 + y * y) / ((1 + x) ** 2 + y * y)) / 2 + inverse[0] @ basis.weights
-    # The angle under which z sees the interval, in a form that keeps its digits when it is small.
-    outside = (x - 1) * (x + 1) + y * y
-    angle = 2 * apply("atan", 2 * y / (apply("sqrt", outside * outside + 4 * y * y) + np.abs(outside)))
-    imaginary = np.where(outside > 0, angle, basis.arithmetic.pi - angle) + inverse[1] @ basis.weights
-    for column in gap.T:
-        real, imaginary = 2 * (real * column - imaginary * y), 2 * (real * y + imaginary * column)
-    real, imaginary = real[:, None] * basis.barycentric / 2, imaginary[:, None] * basis.barycentric / 2
-    return real * inverse[0] - imaginary * inverse[1], real * inverse[1] + imaginary * inverse[0]

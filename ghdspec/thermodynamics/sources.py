@@ -12,7 +12,7 @@ import sympy
 
 from ..arithmetic import Floats, Indices, Mask, Reals, approx
 from ..caching import cached_property
-from ..errors import InputError
+from ..errors import ConvergenceError, InputError
 from ..formulas import Formula, SpeciesFormula, lam, x
 from ..formulas.landmarks import Ranges
 from ..models import Dispersion
@@ -228,7 +228,8 @@ class InitialCells(FluidCells):
     def checked(self, slack: float = _ROUNDING) -> "InitialCells":
         """Raises InputError unless ρ_s > 0 and 0 ≤ n ≤ the largest that the statistics allows, within `slack`."""
         n, spacing, what = approx(self.n), approx(self.spacing(self.mesh)), self.source.what
-        density = np.abs(n * spacing)
+        # On a band-limited grid a fault may be the grid's own. Panels then decide.
+        density, fault = np.abs(n * spacing), ConvergenceError if self.space.band_limited else InputError
         matters = ~(density <= max(_TAIL_ERROR * self.space.accuracy, _TAIL) * np.nanmax(density))
         if (
             bad := matters & ~(spacing > _LEAST_SPACING * approx(self.gas.p(self.mesh.component, self.mesh.nodes)))
@@ -237,7 +238,7 @@ class InitialCells(FluidCells):
             limit = "For hard rods the packing d * (integral of rho over lam) must stay below 1."
             if self.gas.singular and not isinstance(self.gas, Strings):
                 limit = "A soliton gas must stay below the density of its condensate, which has rho_s = 0."
-            raise InputError(
+            raise fault(
                 f"{what} leaves no free space: rho_s = {spacing[bad][0] / (2 * np.pi):.4g} at {self.first_place(bad)}. "
                 f"{limit} Lower the density."
             )
@@ -246,7 +247,7 @@ class InitialCells(FluidCells):
             raise InputError(f"{what} is negative at {place}. It must be 0 or more; Max(0, ...) clips it.")
         excess = n / np.array([kind.largest for kind in self.gas.statistics])[self.mesh.component]
         if (excess > 1 + slack).any():
-            raise InputError(
+            raise fault(
                 f"{what} gives the occupation n = {excess.max():.6g} at {self.first_place(excess == excess.max())}, "
                 "but fermionic quasi-particles allow at most 1. Lower it, or spread it over more rapidities."
             )
