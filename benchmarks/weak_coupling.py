@@ -33,7 +33,7 @@ def release_from_a_trap():
         state = ghd.thermal(ghd.LiebLiniger(c), 1, "1 - x^2/2")
         return ghd.solve(state, 1, np.linspace(-5, 5, 401), tol=1e-6, workers=1)
 
-    strong, weak = best_time(lambda: profile(1))[0], best_time(lambda: profile(0.01), 1)[0]
+    strong, weak = best_time(lambda: profile(1))[0], best_time(lambda: profile(0.01), 3)[0]
     report("Release from a trap, c = 0.01 / c = 1", weak / strong, f"{weak:.1f} s and {strong:.2f} s", at_most=10)
     tracemalloc.start()
     profile(0.01)

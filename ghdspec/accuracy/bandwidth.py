@@ -30,7 +30,10 @@ _UNALIASED = 0.75  # the share of the frequencies that is trusted
 _FLOOR = 1e-30  # keeps the logarithm finite
 _DECADES = 4  # the last digits of decay, from which its rate is taken
 _SPARE_NODES, _SPARE_DIGITS = 4, 2  # tuned
-_COMPARED_LEVEL, _MOST_FOR_A_KERNEL = 8, 200  # tuned: with more nodes for so many digits, a band-limited grid is quicker
+_COMPARED_LEVEL, _MOST_FOR_A_KERNEL = (
+    8,
+    200,
+)  # tuned: with more nodes for so many digits, a band-limited grid is quicker
 _TRIAL_NODES, _TRIAL_DIGITS = (512, 2048, 8192), 5  # the first of these grids that shows so many digits of decay serves
 
 
@@ -107,7 +110,7 @@ def node_counts(domain: Domain, gas: Dispersion, envelope: Envelope, level: int,
 
 @lru_cache(maxsize=16)
 def _solved_spectrum(domain: Domain) -> tuple[Floats, Floats, float]:
-    """As `_spectrum`, for ρ and n of the solved state, and the largest P′^dr/P′. No outline shows a condensate's edge."""
+    """As `_spectrum`, and the largest P′^dr/P′. It solves for ρ and n, since no outline shows a condensate's edge."""
     envelope = combined_envelope([domain], domain.gas, 10.0**-_COMPARED_LEVEL, None)
     y = np.unique(np.clip(_positions(domain), *domain.survey.extent(DOUBLE.eps, DOUBLE)))
     for count in _TRIAL_NODES:

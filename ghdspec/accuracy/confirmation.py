@@ -12,7 +12,7 @@ from ..spectral.rounding import TINY
 from ..spectral.sites import Sites
 from ..thermodynamics.cells import FluidCells
 from ..thermodynamics.sources import Source
-from .discretisation import Discretisation
+from .discretisation import Discretisation, unit_weight
 
 _RAPIDITIES = 512  # at which a point is compared with the formula
 _SOLVED_RAPIDITIES = 8  # the same where the formula is an equation that must be solved at each origin
@@ -67,7 +67,7 @@ def aliased_share(discretisation: Discretisation, cells: FluidCells) -> Floats:
         return 0.0
     masses = cells.rho(cells.mesh) * cells.mesh.weights
     density = np.abs(masses).sum(axis=1) + TINY
-    peak = np.maximum(density, discretisation.least_peak(lambda gas, species, rapidity: 1 + 0 * rapidity, cells.t))
+    peak = np.maximum(density, discretisation.least_peak(unit_weight, cells.t))
     return masses.shape[1] * (highest_waves(masses) / density) ** 2 * density / peak
 
 

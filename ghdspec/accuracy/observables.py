@@ -22,7 +22,7 @@ from ..thermodynamics.modes import Modes, admissible
 from ..thermodynamics.rapidity_space import RapiditySpace
 from ..thermodynamics.string_count import strings_listed
 from .confirmation import Overlooked, aliased_share, compare_with_formula, share_from_outside
-from .discretisation import Discretisation, Discretisations
+from .discretisation import Discretisation, Discretisations, unit_weight
 from .plans import Plan, Planner
 from .rays import RayProfiles
 from .refinement import Estimate, Outcome, converge, points_in_block
@@ -188,7 +188,9 @@ class Moment(Observable):
             return None
         if estimate := self._rays.estimate(discretisation, self.measure, self.count, t, x):
             for row in self.rows_to_confirm(discretisation, t, x):  # any labels will do to test the table
-                cells = discretisation.evolution.cells(t[[row]], x[[row]], np.zeros((1, discretisation.space.grid.size)))
+                cells = discretisation.evolution.cells(
+                    t[[row]], x[[row]], np.zeros((1, discretisation.space.grid.size))
+                )
                 compare_with_formula(discretisation, cells, 0, self.tol)
         return estimate
 
@@ -209,10 +211,6 @@ class Moment(Observable):
             others = (domain.least_peak_anywhere(self._weight, times) for domain in discretisation.filled)
             scale = np.max([peaks, *others], axis=0)[index]
         return mesh.integrate(integrand), scale
-
-
-def unit_weight(gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
-    return np.ones(len(rapidity))
 
 
 class Entropy(Observable):

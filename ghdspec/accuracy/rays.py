@@ -6,6 +6,7 @@ feature of either state cannot hide between two rays.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -46,7 +47,11 @@ def _edges(discretisation: Discretisation) -> Floats:
 
 def _series(discretisation: Discretisation, measure: Measure, sign: float, edges: Floats, basis: Basis) -> Panels:
     """Panels in the front. Their last groups are the ray, the values and their scale."""
-    space, table, c = discretisation.space, discretisation.evolution.table, float(discretisation.model.c)
+    space, table, c = (
+        discretisation.space,
+        discretisation.evolution.table,
+        float(cast(LiebLiniger, discretisation.model).c),
+    )
 
     def solved(fronts: Floats) -> list[Floats]:
         cells = RayCells(space, table, c, sign, fronts)
@@ -84,7 +89,9 @@ class RayProfiles:
 
     known: dict[tuple[Resolution, float], Panels | None] = field(default_factory=dict)
 
-    def estimate(self, discretisation: Discretisation, measure: Measure, count: int, t: Floats, x: Floats) -> Estimate | None:
+    def estimate(
+        self, discretisation: Discretisation, measure: Measure, count: int, t: Floats, x: Floats
+    ) -> Estimate | None:
         """None unless this is a weakly coupled Bose gas with one front, and the `count` of all points pays for rays."""
         domains, space = discretisation.domains, discretisation.space
         if not isinstance(discretisation.model, LiebLiniger) or space.arithmetic is not DOUBLE or len(domains) != 2:

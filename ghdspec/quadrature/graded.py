@@ -1,4 +1,4 @@
-"""The look-up of `inverted` on steps that are equal in x. A condensate stretches k too unevenly for equal steps of k."""
+"""The look-up of `inverted` on equal steps of x. A condensate stretches k too unevenly for equal steps of k."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from .inverted import horner, more_steps, step_basis
 from .table import Table
 
 _MOST_ENTRIES = 20_000_000  # 160 MB of coefficients
+_FIRST_STEPS = 8  # tuned, in a cell
 _MARGIN = 4  # tuned: in a condensate, errors of ñ count beside 1 − ñ
 
 
@@ -79,16 +80,15 @@ def invert_graded(table: Table, accuracy: float) -> GradedTable | None:
     (basis, allowed), first, last = step_basis(accuracy / _MARGIN), table.first[:-1], table.first[1:] - 1
     if table.cells.linear.all():
         return None
+    to_last_term = 2 * basis.order * 4.0 ** (1 - basis.order)  # of ñ as a Chebyshev series, from the top power of Ñ
     bare = table.label.mean[first]
     allowed *= (table.height.mean / table.label.mean * bare[table.strip]).max()
     parts, left = [_linear(table, first, basis, np.full((len(first), 1), -np.inf))], _MOST_ENTRIES
     for cell in first + np.arange(1, last[0])[:, None]:
-        count = 2
+        count = _FIRST_STEPS
         while count * basis.order * len(cell) <= left:
             steps = _curved(table, cell, basis, count)
-            # The last Chebyshev coefficient of ñ, from its highest power.
-            error = (np.abs(steps.coefficients[-1]) / steps.width * bare).max() * 2 * basis.order * 4.0 ** (1 - basis.order)
-            if error <= allowed:
+            if (error := (np.abs(steps.coefficients[-1]) / steps.width * bare).max() * to_last_term) <= allowed:
                 break
             count = more_steps(count, error / allowed, basis)
         else:

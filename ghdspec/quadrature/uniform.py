@@ -30,6 +30,8 @@ from .table import Cells, Table
 from .tabulation import uniform_fields
 
 _WORTH_INVERTING = 48  # points in a block
+_FURTHER_ORDER = 4, 20  # tuned, in x; the second for a band-limited grid, where each round of bisection is dear
+_BAND_LIMITED_SHARE = 0.2  # tuned, of the accuracy in x: in a condensate, errors of n count beside 1 − n
 
 
 class _Columns(NamedTuple):
@@ -44,12 +46,14 @@ class UniformEvolution(Evolution):
     @classmethod
     def of(cls, space: RapiditySpace, regions: list[Region], anchor: Reals, level: int) -> Self:
         """With one rapidity to a strip, long panels of a high order in x are cheapest."""
-        basis = chebyshev(2 * level + 4 if any(region.varies for region in regions) else 2, space.arithmetic)
+        order = 2 * level + _FURTHER_ORDER[space.band_limited]
+        basis = chebyshev(order if any(region.varies for region in regions) else 2, space.arithmetic)
         source, long = regions[0].source, bool(space.arithmetic.digits)
         defers = long and isinstance(source, Density)  # the table in floats that planned this one has checked ρ_s
+        share = _BAND_LIMITED_SHARE if space.band_limited else 1
         for region in regions:
             others = source.given if defers else partial(_to_resolve, source)
-            solve_region(region, space, basis, others, 1 if long else 2, settles=not defers)
+            solve_region(region, space, basis, others, 1 if long else 2, share, settles=not defers)
         return cls(space, _tabulate(space, regions, anchor, basis, defers))
 
     @cached_property

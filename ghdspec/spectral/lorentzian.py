@@ -5,7 +5,7 @@ It is exact to rounding for a function that its panels resolve, and far cheaper 
 
 import numpy as np
 
-from ..arithmetic import Floats, Mask, Reals, approx
+from ..arithmetic import Floats, Mask, Reals
 from .basis import Basis
 
 
