@@ -7,7 +7,7 @@ from ..errors import GHDError
 from ..quadrature.evolution import EvolvedCells
 from ..quadrature.origins import Origins
 from ..quadrature.regions import hard_edges
-from ..spectral.band_limited import highest_waves
+from ..spectral.band_limited import aliasing
 from ..spectral.rounding import TINY
 from ..spectral.sites import Sites
 from ..thermodynamics.cells import FluidCells
@@ -66,9 +66,7 @@ def aliased_share(discretisation: Discretisation, cells: FluidCells) -> Floats:
     if not cells.space.band_limited:
         return 0.0
     masses = cells.rho(cells.mesh) * cells.mesh.weights
-    density = np.abs(masses).sum(axis=1) + TINY
-    peak = np.maximum(density, discretisation.least_peak(unit_weight, cells.t))
-    return masses.shape[1] * (highest_waves(masses) / density) ** 2 * density / peak
+    return aliasing(masses) / (np.maximum(masses.sum(axis=1), discretisation.least_peak(unit_weight, cells.t)) + TINY)
 
 
 def compare_with_formula(discretisation: Discretisation, cells: FluidCells, row: int, tol: float) -> None:

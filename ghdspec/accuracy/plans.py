@@ -1,6 +1,7 @@
 """Which discretisations to try for which points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,8 @@ from ..blocks import slices
 from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..formulas import x as position
-from .bandwidth import HEADROOM, has_narrow_kernel, is_smooth, node_counts
-from .discretisation import Discretisations, Interval, Resolution
+from .bandwidth import has_narrow_kernel, is_smooth, node_counts
+from .discretisation import Discretisation, Discretisations, Interval, Resolution
 from .windows import Windows, rounded_out
 
 # Levels relative to the digits asked for. Two in a row must agree.
@@ -22,18 +23,20 @@ _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower 
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
 _CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
-_SOFTENING = 0.8  # measured: at weak coupling, fronts need this share of those periods
+_CYCLES_FOR_A_DEGREE = 0.27  # measured: the periods in half a cell that each degree of its series stands for
 _ROUNDING_OF_LABELS = 100  # in units of eps, after sums over cells and the fixed point
 _NEARER_ANCHOR = 30  # a table of its own must bring the anchor so much nearer
 _POINTS_WORTH_A_TABLE = 2000  # fewer share the finest uniform grid that any of them needs
 _POINTS_AT_ONCE = 4096  # keeps temporary arrays small
 _LARGEST_UNIFORM_GRID = 5000  # its dense matrix takes 200 MB
-_MOST_UNIFORM_NODES = 70  # for each species and digit; past that, panels are cheaper
-_MOST_BAND_LIMITED_NODES = 500  # the same under a narrow kernel, where panels are dear
+_MOST_UNIFORM_NODES = 70, 500  # for each species and digit, and the same if band-limited; past that, panels are cheaper
 _LEAST_LEVEL, _LEAST_PANEL_LEVEL = 4, 6  # tuned: coarser discretisations save little, and may agree by chance
 _NEAR_POWER = 1e-9  # keeps tol = 1e-6 at the level 6 despite rounding
 _SHORTFALL = 0.1  # tuned, of a refinement: a grid that is too coarse by less will do
 _ALWAYS_USABLE = 1.3  # tuned: a uniform grid may grow by this factor, however large it is at t = 0
+
+Growth = Callable[[Floats, Floats], Floats]
+"""growth(t, x) is the factor by which a uniform grid must be finer there than the one that was tabulated."""
 
 
 @dataclass(frozen=True)
@@ -130,10 +133,7 @@ class Planner:
         return Plan((uniform, *self.panels.sequences))
 
     def _refinements(self, t: Reals, x: Reals) -> Indices:
-        """The power of _REFINEMENT with which a uniform grid resolves the fronts at each point, or _PANELS.
-
-        From node to node, K must advance by less than the shortest period in k that the state contains.
-        """
+        """The power of _REFINEMENT with which a uniform grid resolves the fronts at each point, or _PANELS."""
         try:
             level, discretisation = self._uniform.level, self.discretisations.in_floats.get(self._uniform)
         except ConvergenceError:
@@ -141,32 +141,44 @@ class Planner:
         finest = discretisation.filled[0].survey.lam.features[:, 2].min(initial=np.inf)
         if not discretisation.gas.periodic and float(discretisation.space.grid.weights.max()) > finest:
             return np.full(len(t), _PANELS, dtype=np.int16)  # the nodes could step over it
-        grid, table, importance = (
-            discretisation.space.grid,
-            discretisation.evolution.table,
-            discretisation.space.importance,
-        )
-        digits = np.clip(level + np.log10(importance / importance.max() + 1e-300), 0, None)
-        frequency = (_CYCLES * digits / discretisation.narrowest)[1:] * (np.diff(grid.component) == 0)
-        nodes = grid.node_component, approx(grid.nodes)
-        steps = np.array([np.diff(discretisation.gas.p(*nodes)), -np.diff(discretisation.gas.e(*nodes))]) * frequency
-        if not steps[0].any():
-            steps = np.abs(steps).max(axis=1, keepdims=True)
-        if self._uniform.band_limited:
-            without_kernel, steps = 1 / HEADROOM, steps * _SOFTENING
-        else:
-            own = node_counts(discretisation.filled[0], discretisation.gas, discretisation.envelope, level, False)
-            without_kernel = own.sum() / grid.size
-        power = np.empty(len(t), dtype=np.float32)
+        grid, band_limited = discretisation.space.grid, self._uniform.band_limited
+        growth, power = (_sheared if band_limited else _stretched)(discretisation), np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
-            fronts = np.abs(np.stack([approx(x[part]) - table.anchor, approx(t[part])], axis=1) @ steps).max(axis=1)
-            growth = np.maximum(np.hypot(without_kernel, fronts), 1)
-            power[part] = np.ceil(np.log(growth) / np.log(_REFINEMENT) - _SHORTFALL)
-        most = _MOST_BAND_LIMITED_NODES if self._uniform.band_limited else _MOST_UNIFORM_NODES
+            factor = np.maximum(growth(approx(t[part]), approx(x[part])), 1)
+            power[part] = np.ceil(np.log(factor) / np.log(_REFINEMENT) - _SHORTFALL)
         usable = grid.size * _REFINEMENT**power <= min(
-            max(most * level * discretisation.gas.count, _ALWAYS_USABLE * grid.size),
+            max(_MOST_UNIFORM_NODES[band_limited] * level * discretisation.gas.count, _ALWAYS_USABLE * grid.size),
             _LARGEST_UNIFORM_GRID * level / self.level,
         )
         if len(t) < _POINTS_WORTH_A_TABLE:
             power[:] = power[usable].max(initial=0)
         return np.where(usable, power, _PANELS).astype(np.int16)
+
+
+def _stretched(discretisation: Discretisation) -> Growth:
+    """From node to node, K must advance by less than the shortest period in k that the state contains."""
+    space, gas, level = discretisation.space, discretisation.gas, discretisation.resolution.level
+    digits = np.clip(level + np.log10(space.importance / space.importance.max() + 1e-300), 0, None)
+    frequency = (_CYCLES * digits / discretisation.narrowest)[1:] * (np.diff(space.grid.component) == 0)
+    nodes, anchor = (space.grid.node_component, approx(space.grid.nodes)), discretisation.evolution.table.anchor
+    steps = np.array([np.diff(gas.p(*nodes)), -np.diff(gas.e(*nodes))]) * frequency
+    if not steps[0].any():
+        steps = np.abs(steps).max(axis=1, keepdims=True)
+    at_rest = node_counts(discretisation.filled[0], gas, discretisation.envelope, level, False).sum() / space.grid.size
+    return lambda t, x: np.hypot(at_rest, np.abs(np.stack([x - anchor, t], axis=1) @ steps).max(axis=1))
+
+
+def _sheared(discretisation: Discretisation) -> Growth:
+    """The same in x, for a band-limited grid. Labels cannot measure the distance where a condensate stretches them.
+
+    A wave in n counts if one node of it, dressed, adds more than the accuracy to the peak density.
+    """
+    space, table = discretisation.space, discretisation.evolution.table
+    bare, flow = space.gas.p(0, space.grid.nodes), space.gas.e(0, space.grid.nodes)
+    spacing, density = np.moveaxis(table.cells.values[:, :, :2, 0], 2, 0)
+    sizes = np.abs(table.basis.series(density / spacing)) * spacing.mean(axis=1) ** 2 / bare[table.strip]
+    matters = sizes > space.accuracy * density.reshape(space.grid.size, -1).sum(axis=0).max()
+    degree = (np.arange(table.basis.order)[:, None] * matters).max(axis=0)
+    frequency = np.where(table.cells.linear, 0, _CYCLES_FOR_A_DEGREE * degree / table.cells.half[:, 0])
+    rate = (frequency * np.abs(np.gradient(flow / bare))[table.strip]).max()
+    return lambda t, x: rate * np.abs(t)

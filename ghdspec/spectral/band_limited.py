@@ -21,7 +21,7 @@ _KERNEL_ACCURACY = 1e-11  # between two samplings, so the finer one is good to r
 _MOST_KERNEL_SAMPLES = 2**23
 _FADE = 10  # an error function so steep is within 1e-12 of 1 and 0, half a grid's length from its middle
 _LARGEST_MATRIX = 400  # measured: beyond so many nodes, Fourier transforms are quicker than a matrix
-_TOP_BAND = 20  # one part in so many of the wave numbers stands for the highest
+_TOP_BAND, _UPPER_BAND = 20, 4  # one part in so many of the wave numbers shows the size at π/h, and the decay
 _FAINT = 2e-2  # tuned: nodes at which T n is smaller stay out of a Newton step's solve
 _STEP_ERROR = 1e-3  # tuned: a Newton step leaves this share of its residual
 _MOST_GRADIENTS = 300
@@ -60,10 +60,15 @@ def toeplitz_view(diagonals: Reals) -> Reals:
     return sliding_window_view(diagonals, (len(diagonals) + 1) // 2)[:, ::-1]
 
 
-def highest_waves(values: Floats) -> Floats:
-    """For each row, the size of the discrete Fourier transform near π/h."""
-    spectrum = np.abs(fft.rfft(values))
-    return spectrum[:, -1 - spectrum.shape[1] // _TOP_BAND :].max(axis=1)
+def aliasing(masses: Floats) -> Floats:
+    """For each row, the error that a band-limited grid leaves in its sum, from its Fourier transform near π/h.
+
+    That is about the square of the relative size there, times the nodes. A faint feature that is too narrow for the
+    grid counts in full instead, and shows as a transform that has stopped falling.
+    """
+    spectrum, total = np.abs(fft.rfft(masses)), np.abs(masses).sum(axis=1) + TINY
+    top, upper = (spectrum[:, -1 - spectrum.shape[1] // parts :].max(axis=1) for parts in (_TOP_BAND, _UPPER_BAND))
+    return top * (masses.shape[1] * top / total + (top / (upper + TINY)) ** _UPPER_BAND)
 
 
 def _convolution(column: Floats, dtype: type) -> Callable[[Floats], Floats]:
