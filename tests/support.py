@@ -16,6 +16,12 @@ def assert_matches(values, expected, tolerance=1e-13):
     np.testing.assert_allclose(values, expected, rtol=0, atol=tolerance * np.abs(expected).max())
 
 
+def count_calls(monkeypatch, owner, name):
+    calls, original = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or original(*arguments))
+    return calls
+
+
 def assert_meets_tol(solution, exact):
     """Compares the integrated observables with an independent `Profile`, whose points include a peak."""
     energy, tol = solution.model.energy, solution.tol

@@ -29,10 +29,9 @@ _UNALIASED = 0.75  # the share of the frequencies that is trusted
 _FLOOR = 1e-30  # keeps the logarithm finite
 _DECADES = 4  # the last digits of decay, from which its rate is taken
 _SPARE_NODES, _SPARE_DIGITS = 4, 2  # tuned
-_COMPARED_LEVEL, _MOST_FOR_A_KERNEL = (
-    8,
-    200,
-)  # tuned: with more nodes for so many digits, a band-limited grid is quicker
+# Measured. A kernel is narrow if so many digits take more than so many nodes, and this factor more than the state
+# alone. A band-limited grid then has the quicker table, and at many points it is about as quick too.
+_COMPARED_LEVEL, _MOST_FOR_A_KERNEL, _KERNEL_FACTOR = 8, 60, 1.5
 _HEADROOM = 1.25  # on the nodes that a band-limited grid needs at t = 0, so that its dear table serves early times too
 _TRIAL_NODES, _TRIAL_DIGITS = (512, 2048, 8192), 5  # the first of these grids that shows so many digits of decay serves
 
@@ -56,10 +55,13 @@ def has_narrow_kernel(domain: Domain) -> bool:
     if gas.periodic or not (gas.is_convolution and gas.symmetric and gas.signs[0] > 0):
         return False
     envelope = combined_envelope([domain], gas, 10.0**-_COMPARED_LEVEL, None)
-    try:
-        return bool(node_counts(domain, gas, envelope, _COMPARED_LEVEL)[0] > _MOST_FOR_A_KERNEL)
-    except ConvergenceError:
-        return True
+
+    def nodes(with_kernel: bool) -> float:
+        with suppress(ConvergenceError):
+            return float(node_counts(domain, gas, envelope, _COMPARED_LEVEL, with_kernel)[0])
+        return np.inf
+
+    return nodes(True) > _MOST_FOR_A_KERNEL and nodes(True) > _KERNEL_FACTOR * nodes(False)
 
 
 def _positions(domain: Domain) -> Floats:

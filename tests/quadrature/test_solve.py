@@ -12,7 +12,7 @@ from independent import dense, models, rays
 from independent.gaussians import Gaussian, formula, height, phase_space_density
 from independent.hard_rods import HardRodGas
 from independent.panels import Panels
-from support import CLOUD, COLLIDING, LAM, TOL, assert_matches, assert_meets_tol
+from support import CLOUD, COLLIDING, LAM, TOL, assert_matches, assert_meets_tol, count_calls
 
 import ghdspec as ghd
 from ghdspec.quadrature import inverted, panels
@@ -198,12 +198,6 @@ def test_each_method_solves_a_partition(method):
     state = ghd.partition(ghd.thermal(model, 1, 6), ghd.thermal(model, 5, 6))
     exact = rays.partition(rays.thermal(reference, 1, 6), rays.thermal(reference, 5, 6), 1, x)
     assert_matches(ghd.solve(state, 1, x, method=method).density(), exact.density(), TOL)
-
-
-def count_calls(monkeypatch, owner, name):
-    calls, original = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or original(*arguments))
-    return calls
 
 
 def test_uniform_grids_and_their_inverted_table_agree_with_panels(monkeypatch):
