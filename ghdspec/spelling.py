@@ -6,19 +6,26 @@ from typing import Any
 
 from .errors import InputError
 
+_LONGEST = 50  # characters of a user's text in a message
+
+
+def clipped(text: str, longest: int = _LONGEST) -> str:
+    return text if len(text) <= longest else text[: longest - 3] + "..."
+
 
 def shown(value: Any) -> str:
     """A user's value, short enough for a message. A list or table may be nested too deeply to print."""
     if isinstance(value, list | dict):
         return f"a {'list' if isinstance(value, list) else 'table'} of {len(value)}"
-    text = "a huge number" if isinstance(value, int) and abs(value) > 10**50 else repr(value)
-    return text if len(text) <= 50 else text[:47] + "..."
+    return clipped("a huge number" if isinstance(value, int) and abs(value) > 10**_LONGEST else repr(value))
 
 
 def closest(word: str, known: Collection[str]) -> str | None:
     """The name that a misspelt word most likely stands for."""
     by_lower_case = {name.lower(): name for name in known}
-    return next((by_lower_case[name] for name in difflib.get_close_matches(word[:50].lower(), by_lower_case, 1)), None)
+    return next(
+        (by_lower_case[name] for name in difflib.get_close_matches(word[:_LONGEST].lower(), by_lower_case, 1)), None
+    )
 
 
 def unknown(what: str, word: Any, known: Collection[str], where: str = "") -> InputError:

@@ -179,7 +179,7 @@ class Job:
             return np.zeros(0, dtype=int), None, str(problem)
         # A block was sized for its first resolution, and a later one may need far more memory for each point.
         count, step = len(columns[0]), 2 * self.task.block_size(discretisation)
-        queue = np.split(np.arange(count), np.arange(step, count, step))
+        queue = [np.arange(count)[part] for part in slices(count, step)]
         parts, reason, retries = [], "", 0 if plan.is_optional(resolution) else _MOST_RETRIES
         for rows in queue:
             try:

@@ -17,6 +17,7 @@ _GROWTH = (1, 1.25, 2, 5, 16)  # of the margin, from one resolution to the next
 _FAINT = 1e-8  # times tol: gas outside may be this faint, even if it is fast or weighed by a charge
 _PILOT_LEVEL = 9  # at most
 _MOST_PILOTS = 8
+_SAMPLE_STRIDE = 8  # one in so many of a model's samples shows the sign of its kernel
 _UNSEEN_SPEED_UP = 8  # by gas outside the window, of other gas that is faster than any inside
 _MOST_SEEDS = 48  # in a window that could be split: beyond that, smaller tables are cheaper
 _ROUND_PARTS = 16  # a window ends on a multiple of about this share of its length
@@ -116,6 +117,6 @@ class Windows:
 def _speeds_up(domain: Domain) -> bool:
     """Whether a collision moves particles forwards, as it does rods."""
     gas = domain.gas
-    samples, others = gas.samples()[:-1:8], gas.samples()[1::8]  # a kernel may be infinite on its diagonal
+    samples, others = (gas.samples()[start::_SAMPLE_STRIDE] for start in (0, 1))  # a diagonal may be infinite
     with DOUBLE.context():  # unchecked, since it may overflow far from the gas
         return bool((gas.signs[0] * gas.kernel_of(0, 0).unchecked(DOUBLE, samples[:, None], others) < 0).any())

@@ -24,6 +24,10 @@ from .functions import ELEMENTARY, MPMATH, constant_text, long_value
 from .limbs import LimbMatrix
 
 GUARD_DIGITS = 10
+_SMALL, _SPARE_BITS = 9, 40  # a fixed-point argument down to 10⁻⁹ loses 30 bits; below it, log1p takes its series
+_FIXED_POINT_RANGES = {"exp": (-1e4, 1e4), "log": (10.0**-_SMALL, 10.0**_SMALL), "log1p": (-0.9, 10.0**_SMALL)}
+_THINNEST_FOR_LIMBS = 16  # tuned: a thinner matrix does not repay being cut into limbs
+_KEPT_POWERS = 4096
 _NEGLIGIBLE = "1e-100000"  # a smaller result is returned as 0, since its exact fraction would fill the memory
 _LARGEST_ARGUMENT = "1e5000"  # mpmath's time grows with the exponent, so only logarithms see larger ones
 _LOGARITHMS = ("log", "log1p", "asinh", "acosh")
@@ -52,7 +56,7 @@ class _Decimals(Arithmetic):
         with self.context():
             self.pi = self.constant(sympy.pi)
             self._negligible, self._largest = self._number(_NEGLIGIBLE), self._number(_LARGEST_ARGUMENT)
-        self._power_of_two = lru_cache(maxsize=4096)(lambda exponent: self._number(2) ** int(exponent))
+        self._power_of_two = lru_cache(maxsize=_KEPT_POWERS)(lambda exponent: self._number(2) ** int(exponent))
 
     def __reduce__(self) -> Any:
         return _arithmetic, (self.digits, isinstance(self, _Mpfr))
@@ -106,13 +110,13 @@ class _Decimals(Arithmetic):
         if name == "sqrt":
             return lambda value: decimal.Decimal(value).sqrt()
         general = self._mpmath_function(name)
-        if name not in ("exp", "log", "log1p"):
+        if name not in _FIXED_POINT_RANGES:
             return general
         # The functions that thermal states call millions of times go through fixed-point numbers.
-        point, raw = self.bits + 40, libmp.mpf_exp if name == "exp" else libmp.mpf_log
+        point, raw = self.bits + _SPARE_BITS, libmp.mpf_exp if name == "exp" else libmp.mpf_log
         scale, offset = self._number(2**point), 2**point if name == "log1p" else 0
-        low, high = map(self._number, {"exp": (-1e4, 1e4), "log": (1e-9, 1e9), "log1p": (-0.9, 1e9)}[name])
-        terms, small = range(1, self.places // 9 + 2), self._number(1e-9 if offset else 0)
+        low, high = map(self._number, _FIXED_POINT_RANGES[name])
+        terms, small = range(1, self.places // _SMALL + 2), self._number(10.0**-_SMALL if offset else 0)
 
         def function(value: Any) -> Any:
             if not low < value < high:
@@ -137,7 +141,7 @@ class _Decimals(Arithmetic):
         return LimbMatrix(matrix, self.bits, self._number, self._integer)
 
     def batched_product(self, left: Reals, right: Reals) -> Reals:
-        if min(left.shape[1], right.shape[2]) < 16:  # too thin to repay cutting into limbs
+        if min(left.shape[1], right.shape[2]) < _THINNEST_FOR_LIMBS:
             return left @ right
         return np.array([self.multiplier(b)(a) for a, b in zip(left, right, strict=True)])
 

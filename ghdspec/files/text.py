@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from ..errors import InputError
+from ..spelling import clipped
 
 FilePath = str | os.PathLike[str]
 
@@ -48,7 +49,7 @@ class ContentError(InputError):
 
 def quoted(text: str) -> str:
     """A piece of a file, short enough for a message."""
-    return f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'"
+    return f"'{clipped(text, 40)}'"
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from ..quadrature.table import Sides
 from ..spectral.grid import expand_ranges
 from ..spectral.mesh import Mesh
 from ..spectral.roots import series_roots
-from ..spectral.series import clenshaw, derivative
+from ..spectral.series import clenshaw, derivative, swing
 from ..thermodynamics.cells import FluidCells
 from .scales import FLOOR_SHARE, at_least
 
@@ -98,7 +98,7 @@ def _maxima(series: Reals, group: Indices, count: int, arithmetic: Arithmetic) -
     best = arithmetic.zeros(count)
     for sign in (1, -1):
         np.maximum.at(best, group, series[::2].sum(axis=0) + sign * series[1::2].sum(axis=0))
-    above = approx(series[0] + np.abs(series[1:]).sum(axis=0) - best[group])
+    above = approx(series[0] + swing(series) - best[group])
     hopeful = np.flatnonzero(above > _MAXIMUM_ROUNDINGS * arithmetic.eps * approx(best)[group])
     column, root = series_roots(derivative(series[:, hopeful]), arithmetic)
     np.maximum.at(best, group[hopeful[column]], clenshaw(series[:, hopeful[column]], root))

@@ -36,8 +36,10 @@ _PAIRS_MARGIN = 1.5  # a block takes this many times the mean number of pairs fo
 _VALUES_AT_ONCE = 1_000_000
 _MOSTLY_WANTED = 0.7  # below this share, the wanted pairs are picked out before any are halved
 _SHARED_SPAN = 4  # points share a tree in x₀ while all their origins span at most so many times the widest's
-# Measured for KdV: the error under a logarithm over accuracy^¼, and the finest accuracy that is quick.
-_ALGEBRAIC_CHARGES, _ALGEBRAIC_MODES, _FINEST_ALGEBRAIC = 6e-3, 0.3, 1e-9
+# Measured for KdV: the error under a logarithm over a power of the accuracy.
+_ALGEBRAIC_CHARGES, _ALGEBRAIC_MODES, _ALGEBRAIC_POWER = 6e-3, 0.3, 0.25
+_FINEST_ALGEBRAIC = 1e-9  # measured: the finest accuracy that is quick there
+_BEYOND_REACH = _FINEST_ALGEBRAIC / 1000  # and that beyond which none is tried
 
 Columns = list[Reals]
 """The arguments of a probe for one side of the pairs, starting with t and x."""
@@ -139,7 +141,7 @@ class TwoPoint:
         """Under a logarithm the terms with V converge slowly and unevenly, so two results may agree by chance."""
         if not domains[0].gas.singular or (len(domains) == 1 and domains[0].source.uniform):
             return 0.0
-        return (_ALGEBRAIC_CHARGES if self.charges else _ALGEBRAIC_MODES) * accuracy**0.25
+        return (_ALGEBRAIC_CHARGES if self.charges else _ALGEBRAIC_MODES) * accuracy**_ALGEBRAIC_POWER
 
     def space_for(self, discretisation: Discretisation, *columns: Reals) -> RapiditySpace:
         """The step θ passes through all rapidities as x₀ varies, so no grid could follow it more cheaply."""
@@ -150,7 +152,7 @@ class TwoPoint:
         if not discretisation.filled:
             return Estimate(discretisation.arithmetic.zeros(len(first[0])), np.ones(len(first[0])))
         doubt = self.algebraic_error(discretisation.domains, discretisation.accuracy)
-        if doubt and discretisation.accuracy < _FINEST_ALGEBRAIC / 1000:
+        if doubt and discretisation.accuracy < _BEYOND_REACH:
             raise ConvergenceError("With a logarithmic kernel a finer rule would take too long. Loosen tol.")
         for own, other in [(first, second), (second, first)]:
             refuse_initial_jumps(discretisation, own[1][(own[0] == 0) & (other[0] != 0)], self.what)

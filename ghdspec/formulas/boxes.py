@@ -14,7 +14,9 @@ HORIZON = 1e60
 NEGLIGIBLE = 1e-30
 """Of the peak. It is far below any `tol`, because faint gas may be fast, wide, or weighed by a charge."""
 _ROUNDING = 1e-16  # of the peak: what is negligible once boxes run short
-_MOST_BOXES = 240_000
+_MANY_BOXES, _MOST_BOXES = 30_000, 240_000  # tuned limits of work: boxes run short at the first, and end at the second
+_NARROWEST = 64  # in roundings of its ends: such a box is not cut
+_FEW_BRACKETS = 32  # so few are halved three times between two bounds
 _FEW_BOXES = 500  # so few cost no more than one, and are cut into four
 _FAR = HORIZON**0.75  # a formula that still has features here has them for ever
 _SKEW = 1.0123  # keeps cuts off the round numbers at which formulas switch
@@ -52,7 +54,7 @@ class Boxes:
 
     @property
     def divisible(self) -> Mask:
-        return self.hi - self.lo > 64 * np.spacing(np.maximum(-self.lo, self.hi)) + 4 / HORIZON
+        return self.hi - self.lo > _NARROWEST * np.spacing(np.maximum(-self.lo, self.hi)) + 4 / HORIZON
 
     def split(self, along: Mask) -> "Boxes":
         """Each box cut along the variables that `along` marks."""
@@ -97,7 +99,7 @@ def subdivision(expressions: list[Any], *limits: tuple[float, float]) -> Subdivi
         bound = enclose(expressions, np.hstack([boxes.lo, middle]), np.hstack([boxes.hi, middle]))
         seen = bound.smallest[size:]  # a middle may lie on a pole, beside which all else would be negligible
         peak, count = seen.max(initial=peak, where=seen < SATURATED), count + size
-        threshold = peak * (NEGLIGIBLE if count < _MOST_BOXES / 8 else _ROUNDING) + np.finfo(float).tiny
+        threshold = peak * (NEGLIGIBLE if count < _MANY_BOXES else _ROUNDING) + np.finfo(float).tiny
         rough = bound.hidden[:, :size] > threshold
         endless = rough[0] & ~rough[1] & (np.maximum(boxes.lo[0], -boxes.hi[0]) > _FAR)
         rough &= boxes.divisible
@@ -116,10 +118,10 @@ def subdivision(expressions: list[Any], *limits: tuple[float, float]) -> Subdivi
 def zero_brackets(expression: Any, lo: float, hi: float) -> Floats:
     """Points in (lo, hi) that part the zeros of an expression in λ, unless they are about as close as rounding."""
     boxes, points = Boxes.covering((0, 0), (lo, hi)), []
-    while 0 < len(boxes) < _MOST_BOXES / 8:
+    while 0 < len(boxes) < _MANY_BOXES:
         bound = enclose([expression], boxes.lo, boxes.hi)
         boxes = boxes[(bound.lo <= 0) & (bound.hi >= 0) & (bound.lo < bound.hi) & boxes.divisible[1]]
         points += [boxes.lo[1], boxes.hi[1]]
-        for _ in range(3 if len(boxes) < _FEW_BOXES / 16 else 1):
+        for _ in range(3 if len(boxes) < _FEW_BRACKETS else 1):
             boxes = boxes.split(np.tile([[False], [True]], len(boxes)))
     return np.unique(np.concatenate(points))

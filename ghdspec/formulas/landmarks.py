@@ -31,8 +31,13 @@ _MOST_SAMPLES = 1500  # on an axis, unless it has more boxes or the other has fe
 _LARGEST_GRID = 10**7
 _CALLABLE_NOISE = 3e-7  # that of single precision
 _FLAT_TOP = 0.1  # an extremum is resolved once its neighbours differ by less than this share
+_EVEN_SAMPLES = 34  # tuned, across finite limits; no power of two, so that they miss round numbers
+_ODD = 1.0123  # keeps samples off the round numbers at which formulas switch
+# Tuned, for the time that a scan takes. A function of one variable is scanned _FINER_LINE times more densely.
+_SCANNED_OCTAVES, _SCANS_IN_OCTAVE, _SCANS_IN_RANGE, _FINER_LINE = (-6, 14), 32, 1024, 16
+_MOST_ZOOMED, _FEW_EXTREMA = 12_000, 94  # tuned: samples around extrema, of which so few keep all their trials
 _OUTWARDS = 2.0 ** np.concatenate([np.arange(-7, 3, 0.5), np.arange(3, 61, 4)])
-_ALL_SCALES = 1.0123 * 2.0 ** np.concatenate(
+_ALL_SCALES = _ODD * 2.0 ** np.concatenate(
     [np.arange(-200, -60, 4), np.arange(-60, -24, 2), np.arange(-24, 24, 0.5), np.arange(24, 61, 2)]
 )
 
@@ -51,7 +56,7 @@ class Axis:
     def of(limits: Interval, *parts: Any) -> "Axis":
         """These samples inside the limits, and even ones if those are finite."""
         lo, hi = limits
-        samples = np.unique(np.concatenate([*parts, np.linspace(lo, hi, 34) if hi - lo < np.inf else []]))
+        samples = np.unique(np.concatenate([*parts, np.linspace(lo, hi, _EVEN_SAMPLES) if hi - lo < np.inf else []]))
         return Axis(samples[(lo < samples) & (samples < hi)] if lo < hi else samples)
 
     def showing(self, values: Floats) -> "Axis":
@@ -169,11 +174,11 @@ def scanned_axes(formulas: Iterable[Formula], ranges: Ranges, **limits: Interval
 
 def _scan(formula: Formula, ranges: Ranges, limits: dict[str, Interval]) -> dict[str, Floats]:
     """Steps of 2 % from 1/64 to 16384, or 0.14 % for one variable, with a zoom on each extremum."""
-    finer = 1 if len(formula.variables) == 2 else 16
-    dense, grids = 1.0123 * 2.0 ** np.arange(-6, 14, 1 / (32 * finer)), []
+    finer = 1 if len(formula.variables) == 2 else _FINER_LINE
+    dense, grids = _ODD * 2.0 ** np.arange(*_SCANNED_OCTAVES, 1 / (_SCANS_IN_OCTAVE * finer)), []
     for name in (variable.name for variable in formula.variables):
         hints = [(lo, hi) for lo, hi in (*ranges.get(name, ()), limits[name]) if hi - lo < np.inf]
-        even = (np.linspace(*hint, 1024 * finer) for hint in hints)
+        even = (np.linspace(*hint, _SCANS_IN_RANGE * finer) for hint in hints)
         grids.append(on_all_scales(limits[name], -dense, dense, *even).samples)
     values, found = formula.unchecked(DOUBLE, *np.ix_(*grids)), {}
     for axis, (variable, grid) in enumerate(zip(formula.variables, grids, strict=True)):
@@ -194,7 +199,7 @@ def _zoomed(formula: Formula, grids: list[Floats], axis: int, lines: Floats, ste
     line = (np.abs(bend[index]) * turns[index]).argmax(axis=1)
     sign, middle, step = np.sign(bend[index, line]), index + 1.0, 1.0
     found = [middle - 1, middle, middle + 1]
-    while len(middle) and sum(map(len, found)) < 8 * _MOST_SAMPLES and step > DOUBLE.eps**0.5:
+    while len(middle) and sum(map(len, found)) < _MOST_ZOOMED and step > DOUBLE.eps**0.5:
         step /= 4
         trial = middle[:, None] + step * np.arange(-4, 5)
         points = np.interp(trial, np.arange(len(grids[axis])), grids[axis])
@@ -204,7 +209,7 @@ def _zoomed(formula: Formula, grids: list[Floats], axis: int, lines: Floats, ste
         drop = values[rows, best] - (values[rows, best - 1] + values[rows, best + 1]) / 2
         sharp = drop > np.abs(values[rows, best]) * NOISE
         sharp &= drop > _FLAT_TOP * np.minimum(np.abs(values[rows, best]), np.ptp(values, axis=1))
-        found.append(trial.ravel() if len(middle) < _MOST_SAMPLES / 16 else trial[rows, best])
+        found.append(trial.ravel() if len(middle) < _FEW_EXTREMA else trial[rows, best])
         middle, line, sign = trial[rows, best][sharp], line[sharp], sign[sharp]
     return np.unique(np.concatenate(found))
 

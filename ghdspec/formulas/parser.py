@@ -13,7 +13,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from ..arithmetic.functions import MPMATH_LOCK
 from ..errors import InputError
-from ..spelling import closest
+from ..spelling import clipped, closest
 from . import limits
 from .limits import BY_PRODUCTS, MAX_DEPTH, MAX_DIGITS, MAX_LENGTH, TOO_DEEP, TOO_MANY_DIGITS
 
@@ -91,7 +91,7 @@ def spelling(token: str) -> str:
 
 
 def _quote(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(clipped(text, 60))
 
 
 def _tokens(text: str) -> list[tuple[str, str]]:

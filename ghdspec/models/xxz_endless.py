@@ -21,6 +21,7 @@ from .model import rapidity_derivative
 from .xxz_strings import GappedStrings, IsotropicStrings
 
 _MERGING_ERROR = 15  # ten times that of the energy, since the coarser of two levels must meet tol too
+_WIDEST_PEAK = 50  # a wider one is flat to rounding
 _MOST_GROWTH = 1e8  # of a panel's polynomials at a pole; Gauss's rule errs by the inverse square of that
 
 
@@ -97,7 +98,7 @@ class Strings(Dispersion):
         return np.sin(rapidity - other) ** 2, 1
 
     def _peak(self, term: Indices) -> tuple[Floats, Floats]:
-        half = np.minimum(term * float(self.family.eta) / 2, 50)  # wider peaks are flat to rounding
+        half = np.minimum(term * float(self.family.eta) / 2, _WIDEST_PEAK)
         return np.sinh(2 * half), np.sinh(half) ** 2
 
     def _scale(self, length: int, other: Floats) -> Floats:

@@ -21,6 +21,7 @@ from .conditions import Conditions, describe
 from .equilibria import equilibrium
 from .plottable import State
 
+_MOST_RANGES = 8  # each adds a dense scan
 _KINDS = {
     "beta": "inverse temperature",
     "temperature": "temperature",
@@ -41,9 +42,10 @@ def search_ranges(x_range: Any, lam_range: Any = None, *, model: Model | None = 
             pairs = [(float(low), float(high)) for low, high in np.atleast_2d(value)]
         except (TypeError, ValueError):
             pairs = []
-        if not 0 < len(pairs) <= 8 or not all(-math.inf < low < high < math.inf for low, high in pairs):
+        if not 0 < len(pairs) <= _MOST_RANGES or not all(-math.inf < low < high < math.inf for low, high in pairs):
             raise InputError(
-                f"{name}_range must be a finite, increasing pair (a, b), or up to 8 such, not {value!r:.60}."
+                f"{name}_range must be a finite, increasing pair (a, b), or up to {_MOST_RANGES} such, "
+                f"not {value!r:.60}."
             )
         ranges[name] = pairs
     return ranges

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
+_SAME_TIME = 1e-9  # relative: one time that was computed or typed twice
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Fields):
@@ -82,7 +84,7 @@ class Solution(Fields):
         times = np.unique(approx(known.t)[~self.failed])
         if t is not None:
             wanted = approx(read_argument(t, "t", known.units, known.arithmetic))
-            times = times[np.isclose(times, wanted, rtol=1e-9, atol=0)] if wanted.ndim == 0 else times[:0]
+            times = times[np.isclose(times, wanted, rtol=_SAME_TIME, atol=0)] if wanted.ndim == 0 else times[:0]
         if len(times) != 1:
             raise InputError(
                 f"as_state needs one time that has been solved, but t = {span(known.t, 't', known.units)}. "

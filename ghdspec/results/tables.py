@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 
 from ..arithmetic import Indices, approx
+from ..blocks import slices
 from .columns import Results
 from .queries import AXES
 
@@ -64,6 +65,6 @@ def csv_chunks(results: Results) -> Iterator[str]:
     headings = (f"{name} ({table.units[name]})" if name in table.units else name for name in table.columns)
     csv.writer(header, lineterminator="\n").writerow(headings)
     yield header.getvalue()
-    for start in range(0, table.rows, _ROWS_IN_CHUNK):
-        columns = table.cells(np.arange(start, min(start + _ROWS_IN_CHUNK, table.rows))).values()
+    for part in slices(table.rows, _ROWS_IN_CHUNK):
+        columns = table.cells(np.arange(*part.indices(table.rows))).values()
         yield "".join(",".join(row) + "\n" for row in zip(*(map(text, c.tolist()) for c in columns), strict=True))

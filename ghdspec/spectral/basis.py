@@ -13,12 +13,27 @@ from .series import antiderivative, vandermonde
 _NUMPY_ERROR = 1e-13  # assumed of NumPy's Gauss nodes; each Newton step doubles their digits
 
 
+def barycentric_weights(nodes: Reals) -> Reals:
+    """For nodes along the last axis, on an interval whose length is about 2."""
+    return 1 / np.prod(2 * (nodes[..., None] - nodes[..., None, :]) + np.eye(nodes.shape[-1], dtype=int), axis=-1)
+
+
+def lagrange(barycentric: Reals, distance: Reals, arithmetic: Arithmetic) -> Reals:
+    """The Lagrange polynomials at points with this `distance` from each node. It is overwritten."""
+    hit = distance == 0
+    if hit.any():
+        distance[hit] = arithmetic.array(arithmetic.eps**2)[()]
+    terms = np.divide(barycentric, distance, out=distance)
+    terms *= 1 / (terms @ np.ones(terms.shape[-1], dtype=int if terms.dtype == object else float))[..., None]
+    return terms
+
+
 class Basis:
     """Polynomials of degree below `order`, held as values at the nodes or as Chebyshev series."""
 
     def __init__(self, nodes: Reals, arithmetic: Arithmetic) -> None:
         self.nodes, self.order, self.arithmetic = nodes, len(nodes), arithmetic
-        self.barycentric = 1 / np.prod(2 * (nodes[:, None] - nodes) + np.eye(self.order, dtype=int), axis=1)
+        self.barycentric = barycentric_weights(nodes)
         points = _chebyshev_points(self.order, arithmetic)
         cosines = vandermonde(points, self.order) * 2 / self.order
         cosines[0] = cosines[0] / 2
@@ -48,13 +63,7 @@ class Basis:
 
     def lagrange(self, points: Reals) -> Reals:
         """The Lagrange polynomials at the points, along a new last axis."""
-        distance = points[..., None] - self.nodes
-        hit = distance == 0
-        if hit.any():
-            distance[hit] = self.arithmetic.array(self.arithmetic.eps**2)[()]
-        terms = np.divide(self.barycentric, distance, out=distance)
-        terms *= 1 / (terms @ np.ones(self.order, dtype=int if terms.dtype == object else float))[..., None]
-        return terms
+        return lagrange(self.barycentric, points[..., None] - self.nodes, self.arithmetic)
 
     def place(self, lo: Reals, hi: Reals) -> Reals:
         """The nodes of the panels [lo, hi], along a new last axis."""

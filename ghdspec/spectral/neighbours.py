@@ -7,11 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ..arithmetic import DOUBLE, Floats, Indices, Reals
-from .basis import chebyshev
+from .basis import barycentric_weights, chebyshev, lagrange
 
 _STRIDE, _STENCIL = 12, 8  # tuned: one problem in so many is solved first, and so many solutions make a guess
 _SHORTEST_LINE = 24  # tuned: on shorter lines too large a share must be solved first
-_COINCIDENT = 1e-30  # stands for the distance 0 from a known point
 _MOST_GAIN = 30  # tuned: the largest factor by which interpolation may enlarge errors
 _WIDE_GAP = 0.25  # tuned, of a tile: no box should span so much empty space
 _BOX_STRIDE = 16  # tuned: a box has one Chebyshev point for so many problems
@@ -85,11 +84,9 @@ def _interpolation(line: Floats, position: Floats, known: Indices) -> sparse.csr
     before = np.searchsorted(known, np.arange(len(line)), side="right") - 1
     first = np.clip(before - _STENCIL // 2 + 1, 0, len(known) - _STENCIL)
     windows = np.lib.stride_tricks.sliding_window_view(position[known], _STENCIL)
-    span = (windows[:, -1] - windows[:, 0])[:, None]
-    gaps = (windows[:, :, None] - windows[:, None]) / span[..., None] + np.eye(_STENCIL)
-    stencil = first[:, None] + np.arange(_STENCIL)
-    weights = 1 / (gaps.prod(axis=2)[first] * ((position[:, None] - windows[first]) / span[first] + _COINCIDENT))
-    weights /= weights.sum(axis=1, keepdims=True)
+    span, stencil = windows[:, -1:] - windows[:, :1], first[:, None] + np.arange(_STENCIL)
+    barycentric = barycentric_weights((windows - windows[:, :1]) / span)
+    weights = lagrange(barycentric[first], (position[:, None] - windows[first]) / span[first], DOUBLE)
     usable = (np.abs(weights).sum(axis=1) < _MOST_GAIN) & (line[known[first]] == line[known[first + _STENCIL - 1]])
     weights[~usable] = (stencil == before[:, None])[~usable]
     pointers = np.arange(0, weights.size + 1, _STENCIL)

@@ -48,10 +48,15 @@ def taylor(series: Reals, points: Reals, count: int) -> Reals:
     return np.array(found)
 
 
+def swing(series: Reals) -> Reals:
+    """How far each series can stray from its constant term on [-1, 1]."""
+    return np.abs(series[1:]).sum(axis=0)
+
+
 def bounds(series: Reals) -> tuple[Floats, Floats]:
     """Floats below and above each series, with a margin for rounding and for points just outside [-1, 1]."""
     series = approx(series)
-    reach = _OVERSHOOT * np.abs(series[1:]).sum(axis=0) + _ROUNDING * np.abs(series[0])
+    reach = _OVERSHOOT * swing(series) + _ROUNDING * np.abs(series[0])
     return series[0] - reach, series[0] + reach
 
 

@@ -14,7 +14,7 @@ from .thinning import thinned
 
 _NEARLY_FULL = 0.95  # an occupation that the spline of ρ might carry past 1
 _ROUGH, _ACCURATE = 1e-4, 1e-10  # for ρ_s: to see whether n is nearly full, and to tabulate n
-_MOST_NODES = 40_000  # of the rule for Tρ, whose matrix has a row for each rapidity
+_RULE_ORDER, _MOST_NODES = 8, 40_000  # tuned, of the rule for Tρ, whose matrix has a row for each rapidity
 
 
 def sampled_source(gas: Dispersion, positions: Floats, rapidities: Floats, values: Floats, what: str) -> Source:
@@ -53,7 +53,7 @@ def _occupation(gas: Dispersion, rho: list[Surface], positions: Floats, rapiditi
     """n = ρ/ρ_s with ρ_s = |P′|/2π + σ Tρ. The Gauss rule is refined until it resolves the kernel."""
     density = np.array([surface.on_grid(positions, rapidities) for surface in rho])
     species, targets = np.repeat(np.arange(gas.count), len(rapidities)), np.tile(rapidities, gas.count)
-    nodes, weights = np.polynomial.legendre.leggauss(8)
+    nodes, weights = np.polynomial.legendre.leggauss(_RULE_ORDER)
     edges, previous = np.unique(np.concatenate([s.breaks("lam", accuracy) for s in rho])), np.inf
     while True:
         half = np.diff(edges)[:, None] / 2

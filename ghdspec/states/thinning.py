@@ -13,6 +13,7 @@ from .splines import DEGREE, Span, Spline, Surface
 _ALWAYS_INTERPOLATED = 50_000  # samples of a species
 _FEWEST, _MOST_KEPT = 32, 40_000  # samples along an axis, and in all
 _USUAL_ACCURACY = 1e-9  # of the finer table for the default tol
+_QUANTILE, _QUANTILE_DEVIATIONS = 0.9, 1.645  # so many normal deviates lie within so many σ, despite a few kinks
 _DEVIATIONS = 12  # that a fit may stray from a sample; rounding and shot noise are not the same everywhere
 _ROUNDING = 1e-5  # of the peak: scatter below this comes from printing the numbers
 
@@ -67,5 +68,4 @@ def _scatter(values: Floats, order: int) -> float:
     axis = int(np.argmax(values.shape))
     inner = values.take(range(order // 2, values.shape[axis] - order // 2), axis)
     differences = np.diff(values, order, axis)[inner >= inner.max() - np.ptp(inner) / 2]
-    # A quantile is blind to a few kinks. Nine in ten normal deviates lie within 1.645 σ.
-    return float(np.quantile(np.abs(differences), 0.9)) / (1.645 * comb(2 * order, order) ** 0.5)
+    return float(np.quantile(np.abs(differences), _QUANTILE)) / (_QUANTILE_DEVIATIONS * comb(2 * order, order) ** 0.5)

@@ -22,6 +22,11 @@ _OFF_CENTRE = 0.0137  # of a feature's scale; no round number
 _NUDGE, _MOVED = -1e-3, (1e-6, 1e-2)  # tuned, in ranges: a shift of the lines, and how far a curve's break follows it
 
 
+def off_centre(seeds: Floats) -> Floats:
+    """The places of seeds (place, scale), moved off points of symmetry, where half of a series would vanish."""
+    return seeds[:, 0] + _OFF_CENTRE * seeds[:, 1]
+
+
 class Breaks:
     """Formulas name their switches and interpolants their knots. Callables are searched, once for each variable."""
 
@@ -71,7 +76,7 @@ class Breaks:
             return f"{self.source.what} cannot be resolved near {variable} = {place:.6g}. {self.source.remedy}"
 
         # Shifted, so that a jump at a centre lies inside a panel.
-        inner = seeds[:, 0] + _OFF_CENTRE * seeds[:, 1]
+        inner = off_centre(seeds)
         edges = np.unique([lo, hi, *inner[(lo < inner) & (inner < hi)]])
         found = singular_points(partial(lines, 0), edges, complaint)
         if len(found):

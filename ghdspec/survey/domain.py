@@ -16,7 +16,7 @@ from ..thermodynamics.rapidity_space import RapiditySpace, panel_space
 from ..thermodynamics.sources import InitialCells, Source, StringSizes
 from ..thermodynamics.string_count import roughly_closed, string_sizes
 from ..thermodynamics.yang_yang import Gibbs
-from .breaks import Breaks
+from .breaks import Breaks, off_centre
 from .poles import capped, find_poles
 from .survey import Survey
 
@@ -26,7 +26,6 @@ _FEW_SEEDS, _NARROWEST_WINDOW = 8, 1e-12
 _SUBSTANTIAL = 0.01  # of the peak: with so much at its last node, a grid has cut the gas off
 _WIDENING, _MOST_WIDENINGS = 0.2, 16  # of the range in rapidity, on each side that is cut off
 _SETTLED_RANGE = 0.56  # a range holds its solution if that asks for at most 6 % more on each side
-_SKEW = 0.0137  # moves seeds off the points of symmetry, where half of a series vanishes and hides its error
 _NO_GAS = 1e-30  # stands for the importance 0
 _EDGE_PARTS = 16  # the end of the gas is located to this share of the distance between two samples
 _OCCUPIED_WEIGHT = 1e5  # tuned, times the threshold: the importance of a rapidity with a large n but little gas
@@ -297,6 +296,6 @@ def combined_envelope(
         ranges = np.stack([np.minimum(ranges[:, 0], cover[0]), np.maximum(ranges[:, 1], cover[1])], axis=1)
     ranges = np.tile(gas.limits, (gas.count, 1)) if gas.periodic else np.clip(ranges, *gas.limits)
     seeds = np.concatenate([domain.survey.lam_seeds for domain in domains])
-    seeds[:, 0] += _SKEW * seeds[:, 1]
+    seeds[:, 0] = off_centre(seeds)
     width, poles = min(domain.width for domain in domains), any(domain.poles for domain in domains)
     return Envelope(samples, importance, ranges, seeds, width, poles)

@@ -10,6 +10,8 @@ from .survey import Survey
 
 _SLACK = 1.15  # a bound this close to gas that was seen to arrive is good enough
 _MOST_BOXES = 50_000
+_ENDLESS = HORIZON**0.25  # a distance so much beyond the points has been ended only by the horizon
+_ROUNDING = 8 * DOUBLE.eps  # of a velocity
 
 
 def reach(survey: Survey, points: Interval, times: Interval, faintest: float, slowest: float = 0.0) -> float:
@@ -40,7 +42,7 @@ def reach(survey: Survey, points: Interval, times: Interval, faintest: float, sl
             undecided = (furthest > _SLACK * seen) & boxes.divisible.any(axis=0) & (count < _MOST_BOXES)
             found = max(found, furthest[~undecided].max(initial=0))
             boxes = boxes[undecided].split(boxes[undecided].divisible)
-    return float(found) if found < HORIZON**0.25 * max(np.abs([*points, 1])) else np.inf
+    return float(found) if found < _ENDLESS * max(np.abs([*points, 1])) else np.inf
 
 
 def _velocities(survey: Survey, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
@@ -53,7 +55,7 @@ def _velocities(survey: Survey, lo: Floats, hi: Floats) -> tuple[Floats, Floats]
 
     with DOUBLE.context():
         known, low, high = velocity(samples), velocity(lo), velocity(hi)
-    if not (np.diff(known) < -8 * DOUBLE.eps * np.abs(known[:, 1:])).any():
+    if not (np.diff(known) < -_ROUNDING * np.abs(known[:, 1:])).any():
         # NaN is the ratio of two slopes that have overflowed.
         low, high = np.nan_to_num(low, nan=np.nanmin(known)), np.nan_to_num(high, nan=np.nanmax(known))
         return low.min(axis=0), high.max(axis=0)

@@ -19,7 +19,7 @@ from ..thermodynamics.yang_yang import Gibbs
 from .overflow import Undefined, finite_part
 from .slivers import with_slivers
 
-_SPECIES_SAMPLED = 6  # of more than 16 that are alike
+_SPECIES_SAMPLED, _MANY_SPECIES = 6, 16  # tuned: the first few stand for more than so many that are alike
 _ROUNDING = 16 * DOUBLE.eps
 _NEGATIVE_ROUNDING = 1e-12  # of the peak: a formula whose terms cancel may fall so far below 0
 _LOST_TAIL = 1e-9  # of the density: more than this beyond the last sample counts as diverging
@@ -46,7 +46,7 @@ class Survey:
 
     def __init__(self, source: Source, gas: Dispersion, lo: float, hi: float) -> None:
         self.source, self.gas, self.lo, self.hi = source, gas, lo, hi
-        self.species = min(gas.count, _SPECIES_SAMPLED) if source.alike_in_all_species and gas.count > 16 else gas.count
+        self.species = _SPECIES_SAMPLED if source.alike_in_all_species and gas.count > _MANY_SPECIES else gas.count
         self.expressions: list[Any] | None = None
         axes = self._axes()
         self.x, self.lam = axes or (on_all_scales((lo, hi)), on_all_scales(gas.limits))
