@@ -164,7 +164,7 @@ def _plans(
         discretisation = discretisations.unbuilt(planner.panels.sequences[0][0])
         tails = weighted_range(observable.charges, discretisation, tol, observable.current)
         planner = Planner(discretisations, tol, t, x, tails) if tails else planner
-    return planner.plans(t, x, observable.smooth and not tails, observable.local)
+    return planner.plans(t, x, observable.smooth and not tails, observable.local, isinstance(observable, Moment))
 
 
 def species_shown(state: State, settings: Settings) -> int:

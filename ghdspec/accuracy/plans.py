@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
 from ..blocks import slices
-from ..caching import cached_property
 from ..errors import ConvergenceError
 from ..formulas import x as position
 from .bandwidth import has_narrow_kernel, is_smooth, node_counts
@@ -96,12 +95,19 @@ class Planner:
             blurred & (t != 0) & (np.abs(x - places[nearest]) < distance / _NEARER_ANCHOR), places[nearest], anchors
         )
 
-    def plans(self, t: Reals, x: Reals, smooth: bool, local: bool) -> list[tuple[Plan, Indices]]:
-        """Plans and their points. Uniform grids serve `smooth` integrals over λ, and formulas a `local` quantity."""
-        kind = np.full(len(t), _PANELS, dtype=np.int16)
+    def plans(self, t: Reals, x: Reals, smooth: bool, local: bool, moment: bool = False) -> list[tuple[Plan, Indices]]:
+        """Plans and their points.
+
+        Uniform grids serve `smooth` integrals over λ, band-limited ones a `moment` of ρ, and formulas what is `local`.
+        """
+        kind, domains = np.full(len(t), _PANELS, dtype=np.int16), self.discretisations.domains
+        # Every bandwidth grows with the digits alike, so a table in float64 can plan for long numbers.
+        uniform = Resolution(min(self.level, _PLANNING_LEVEL), refinement=1.0)
         initial = (t == 0) if local else np.zeros(len(t), dtype=bool)
-        if smooth and not initial.all() and is_smooth(self.discretisations.domains):
-            kind = self._refinements(t, x)
+        if smooth and not initial.all() and is_smooth(domains):
+            if moment and self.discretisations.arithmetic is DOUBLE and has_narrow_kernel(domains[0]):
+                uniform = replace(uniform, band_limited=True)
+            kind = self._refinements(uniform, t, x)
         if initial.any():
             kind[initial] = (
                 _PANELS
@@ -111,37 +117,31 @@ class Planner:
         anchors = self._anchors(t, x)
         usual, plans = np.isnan(anchors), []
         for value in np.unique(kind[usual]):
-            plans.append((self._plan(int(value)), np.flatnonzero(usual & (kind == value))))
+            plans.append((self._plan(int(value), uniform), np.flatnonzero(usual & (kind == value))))
         for anchor in np.unique(anchors[~usual]):
             sequence = tuple(replace(resolution, anchor=float(anchor)) for resolution in self.panels.sequences[0])
             plans.append((Plan((sequence,)), np.flatnonzero(anchors == anchor)))
         return plans
 
-    @cached_property
-    def _uniform(self) -> Resolution:
-        """The uniform grid of t = 0. Every bandwidth grows with the digits alike, so it can plan for long numbers."""
-        narrow = self.discretisations.arithmetic is DOUBLE and has_narrow_kernel(self.discretisations.domains[0])
-        return Resolution(min(self.level, _PLANNING_LEVEL), refinement=1.0, band_limited=narrow)
-
-    def _plan(self, kind: int) -> Plan:
+    def _plan(self, kind: int, uniform: Resolution) -> Plan:
         if kind < 0:
             return replace(self.panels, local=kind < _PANELS)
-        uniform = tuple(
-            replace(self._uniform, level=self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
-            for step in (_BAND_LIMITED_LEVELS if self._uniform.band_limited else _UNIFORM_LEVELS)
+        grids = tuple(
+            replace(uniform, level=self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
+            for step in (_BAND_LIMITED_LEVELS if uniform.band_limited else _UNIFORM_LEVELS)
         )
-        return Plan((uniform, *self.panels.sequences))
+        return Plan((grids, *self.panels.sequences))
 
-    def _refinements(self, t: Reals, x: Reals) -> Indices:
-        """The power of _REFINEMENT with which a uniform grid resolves the fronts at each point, or _PANELS."""
+    def _refinements(self, uniform: Resolution, t: Reals, x: Reals) -> Indices:
+        """The power of _REFINEMENT with which this uniform grid resolves the fronts at each point, or _PANELS."""
         try:
-            level, discretisation = self._uniform.level, self.discretisations.in_floats.get(self._uniform)
+            level, discretisation = uniform.level, self.discretisations.in_floats.get(uniform)
         except ConvergenceError:
             return np.full(len(t), _PANELS, dtype=np.int16)
         finest = discretisation.filled[0].survey.lam.features[:, 2].min(initial=np.inf)
         if not discretisation.gas.periodic and float(discretisation.space.grid.weights.max()) > finest:
             return np.full(len(t), _PANELS, dtype=np.int16)  # the nodes could step over it
-        grid, band_limited = discretisation.space.grid, self._uniform.band_limited
+        grid, band_limited = discretisation.space.grid, uniform.band_limited
         growth, power = (_sheared if band_limited else _stretched)(discretisation), np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
             factor = np.maximum(growth(approx(t[part]), approx(x[part])), 1)
@@ -176,9 +176,11 @@ def _sheared(discretisation: Discretisation) -> Growth:
     space, table = discretisation.space, discretisation.evolution.table
     bare, flow = space.gas.p(0, space.grid.nodes), space.gas.e(0, space.grid.nodes)
     spacing, density = np.moveaxis(table.cells.values[:, :, :2, 0], 2, 0)
-    sizes = np.abs(table.basis.series(density / spacing)) * spacing.mean(axis=1) ** 2 / bare[table.strip]
+    gain = spacing / bare[table.strip, None]
+    sizes = np.abs(table.basis.series(density / spacing)) * (spacing * gain).mean(axis=1)
     matters = sizes > space.accuracy * density.reshape(space.grid.size, -1).sum(axis=0).max()
     degree = (np.arange(table.basis.order)[:, None] * matters).max(axis=0)
     frequency = np.where(table.cells.linear, 0, _CYCLES_FOR_A_DEGREE * degree / table.cells.half[:, 0])
-    rate = (frequency * np.abs(np.gradient(flow / bare))[table.strip]).max()
+    speed_up = np.maximum(1 / gain.min(axis=1), 1)  # as of hard rods
+    rate = (frequency * speed_up * np.abs(np.gradient(flow / bare))[table.strip]).max()
     return lambda t, x: rate * np.abs(t)

@@ -84,16 +84,17 @@ def solve_region(
         extra = others(gas, grid.node_component, y[:, None], grid.nodes, smooth)
         return np.stack(np.broadcast_arrays(*smooth, *extra), axis=1).reshape(*points.shape, -1, grid.size)
 
+    most = _MOST_BAND_LIMITED_VALUES // (space.grid.size * basis.order) if space.band_limited else _MOST_PANELS
+
     def complaint(place: float) -> str:
         return (
-            f"{source.what} needs more than {_MOST_PANELS} panels in x and is still unresolved near x = {place:.6g}. "
+            f"{source.what} needs more than {most} panels in x and is still unresolved near x = {place:.6g}. "
             "If it oscillates for ever, ask for earlier times or a smaller range of x; if it is noisy, loosen tol."
         )
 
     peaks = [domain.slope, *source.smooth_floors()] * settles + [0] * count
     edges = seeded_edges(region.edges, domain.survey.x_seeds, space.arithmetic)
     tolerance = spatial_tolerance(region, space.accuracy * space.slack * share, peaks)
-    most = _MOST_BAND_LIMITED_VALUES // (space.grid.size * basis.order) if space.band_limited else _MOST_PANELS
     rounds = bisect(sample, between(edges), basis, tolerance, limit=most + len(edges), complaint=complaint)
     found = [(region.grid, part) for part in rounds]
     region.panels = Panels.join(
