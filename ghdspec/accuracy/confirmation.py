@@ -7,12 +7,10 @@ from ..errors import GHDError
 from ..quadrature.evolution import EvolvedCells
 from ..quadrature.origins import Origins
 from ..quadrature.regions import hard_edges
-from ..spectral.band_limited import aliasing
-from ..spectral.rounding import TINY
 from ..spectral.sites import Sites
 from ..thermodynamics.cells import FluidCells
 from ..thermodynamics.sources import Source
-from .discretisation import Discretisation, unit_weight
+from .discretisation import Discretisation
 
 _RAPIDITIES = 512  # at which a point is compared with the formula
 _SOLVED_RAPIDITIES = 8  # the same where the formula is an equation that must be solved at each origin
@@ -56,17 +54,6 @@ def share_from_outside(discretisation: Discretisation, cells: FluidCells) -> Flo
         outside |= (domain.lo < origin) & (origin < domain.survey.lo)
         outside |= (domain.survey.hi < origin) & (origin < domain.hi)
     return approx(cells.mesh.total(share * outside))
-
-
-def aliased_share(discretisation: Discretisation, cells: FluidCells) -> Floats:
-    """At each point, the relative error that a band-limited grid leaves in an integral over the gas.
-
-    That error oscillates with x, so two grids may agree by chance. The size of the highest waves in ρ does not.
-    """
-    if not cells.space.band_limited:
-        return 0.0
-    masses = cells.rho(cells.mesh) * cells.mesh.weights
-    return aliasing(masses) / (np.maximum(masses.sum(axis=1), discretisation.least_peak(unit_weight, cells.t)) + TINY)
 
 
 def compare_with_formula(discretisation: Discretisation, cells: FluidCells, row: int, tol: float) -> None:

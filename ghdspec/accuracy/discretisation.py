@@ -57,11 +57,6 @@ class Resolution:
     """For a uniform grid, whether it leaves the kernel unresolved."""
 
 
-def unit_weight(gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
-    """The weight with which `Discretisation.least_peak` estimates the density."""
-    return np.ones(len(rapidity))
-
-
 class Discretisation:
     """Everything that the points of a state share on one resolution. Its parts are built when first used."""
 

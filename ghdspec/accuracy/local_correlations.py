@@ -16,8 +16,8 @@ from ..states.state import State
 from ..thermodynamics import local_correlations
 from ..thermodynamics.cells import FluidCells
 from ..warning import warn
-from .discretisation import Discretisation, unit_weight
-from .observables import Observable
+from .discretisation import Discretisation
+from .observables import Observable, unit_weight
 from .refinement import Outcome
 
 _DILUTE = 0.01  # of the peak density; in a denser cell a miss has another cause than dilution, and raises

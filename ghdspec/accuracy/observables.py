@@ -14,6 +14,8 @@ from ..quadrature import equations
 from ..quadrature.evolution import EvolvedCells
 from ..quadrature.origins import look_up_at
 from ..spectral.adaptation import Guesses
+from ..spectral.band_limited import aliasing
+from ..spectral.rounding import TINY
 from ..spectral.sites import Sites
 from ..states.state import State
 from ..thermodynamics.cells import FluidCells
@@ -21,8 +23,8 @@ from ..thermodynamics.charges import Charge
 from ..thermodynamics.modes import Modes, admissible
 from ..thermodynamics.rapidity_space import RapiditySpace
 from ..thermodynamics.string_count import strings_listed
-from .confirmation import Overlooked, aliased_share, compare_with_formula, share_from_outside
-from .discretisation import Discretisation, Discretisations, unit_weight
+from .confirmation import Overlooked, compare_with_formula, share_from_outside
+from .discretisation import Discretisation, Discretisations
 from .plans import Plan, Planner
 from .rays import RayProfiles
 from .refinement import Estimate, Outcome, converge, points_in_block
@@ -105,6 +107,10 @@ class Observable:
         """The points that may miss `tol` without an error."""
         return False
 
+    def aliased_share(self, state: FluidCells, scale: Floats) -> Floats:
+        """The relative error of a band-limited grid. It oscillates with x, so two grids may agree by chance."""
+        return 0.0
+
     def __call__(self, discretisation: Discretisation, local: bool, t: Reals, x: Reals) -> Estimate:
         state: FluidCells
         if local:
@@ -116,7 +122,7 @@ class Observable:
             state = discretisation.evolve(t, x, self.method, self.pointwise, self.recall.shifts.get(key))
             self.recall.keep(key, state.shift)
         values, scale = self.measure(discretisation, state)
-        doubt = share_from_outside(discretisation, state) + aliased_share(discretisation, state)
+        doubt = share_from_outside(discretisation, state) + self.aliased_share(state, scale)
         for row in self.rows_to_confirm(discretisation, t, x):
             compare_with_formula(discretisation, state, row, self.tol)
         return Estimate(values, scale, state.iterations, self.dispensable(discretisation, state), doubt)
@@ -198,11 +204,18 @@ class Moment(Observable):
         velocity = gas.e(species, rapidity) / gas.p(species, rapidity) if self.current else 1
         return self.charge.size_around(gas, species, rapidity) * velocity
 
+    def _integrand(self, state: FluidCells) -> Reals:
+        h = self.charge(state.gas, state.mesh.component, state.mesh.nodes)
+        return (equations.current if self.current else equations.charge)(state, h)
+
+    def aliased_share(self, state: FluidCells, scale: Floats) -> Floats:
+        if not state.space.band_limited:
+            return 0.0
+        return aliasing(self._integrand(state) * state.mesh.weights) / (scale + TINY)
+
     def measure(self, discretisation: Discretisation, state: FluidCells) -> tuple[Reals, Floats]:
         state = self.charge.resolved_in(state)
-        mesh = state.mesh
-        h = self.charge(state.gas, mesh.component, mesh.nodes)
-        integrand = (equations.current if self.current else equations.charge)(state, h)
+        mesh, integrand = state.mesh, self._integrand(state)
         scale = np.maximum(approx(mesh.integrate(np.abs(integrand))), discretisation.least_peak(self._weight, state.t))
         if not self.charge.smooth:  # it may see little of the densest cloud, but the peak is at least any value
             times, index = np.unique(approx(state.t), return_inverse=True)
@@ -211,6 +224,11 @@ class Moment(Observable):
             others = (domain.least_peak_anywhere(self._weight, times) for domain in discretisation.filled)
             scale = np.max([peaks, *others], axis=0)[index]
         return mesh.integrate(integrand), scale
+
+
+def unit_weight(gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
+    """The weight with which `Discretisation.least_peak` estimates the density."""
+    return np.ones(len(rapidity))
 
 
 class Entropy(Observable):

@@ -22,7 +22,10 @@ _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower 
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
 _CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
-_CYCLES_FOR_A_DEGREE = 0.27  # measured: the periods in half a cell that each degree of its series stands for
+# For each degree of a cell's series, the nodes that must fall into half of it: to resolve it, as measured, and to
+# meet a Gaussian within 1/e of its top if that is some fifty times above the faintest wave that counts.
+_TO_RESOLVE, _TO_MEET = 0.27, 0.12
+_FAINT = 1e-3  # times the accuracy: a fainter wave is below the cut-off of the grid, whatever charge weighs it
 _ROUNDING_OF_LABELS = 100  # in units of eps, after sums over cells and the fixed point
 _NEARER_ANCHOR = 30  # a table of its own must bring the anchor so much nearer
 _POINTS_WORTH_A_TABLE = 2000  # fewer share the finest uniform grid that any of them needs
@@ -171,16 +174,19 @@ def _stretched(discretisation: Discretisation) -> Growth:
 def _sheared(discretisation: Discretisation) -> Growth:
     """The same in x, for a band-limited grid. Labels cannot measure the distance where a condensate stretches them.
 
-    A wave in n counts if one node of it, dressed, adds more than the accuracy to the peak density.
+    A wave in n is resolved if one node of it, dressed, adds more than the accuracy to the peak density. A far fainter
+    one may matter to a charge, or in sum. It need only meet some nodes, since `aliasing` then counts it in full.
     """
     space, table = discretisation.space, discretisation.evolution.table
     bare, flow = space.gas.p(0, space.grid.nodes), space.gas.e(0, space.grid.nodes)
     spacing, density = np.moveaxis(table.cells.values[:, :, :2, 0], 2, 0)
     gain = spacing / bare[table.strip, None]
-    sizes = np.abs(table.basis.series(density / spacing)) * (spacing * gain).mean(axis=1)
-    matters = sizes > space.accuracy * density.reshape(space.grid.size, -1).sum(axis=0).max()
-    degree = (np.arange(table.basis.order)[:, None] * matters).max(axis=0)
-    frequency = np.where(table.cells.linear, 0, _CYCLES_FOR_A_DEGREE * degree / table.cells.half[:, 0])
+    sizes = np.abs(table.basis.series(density / spacing))
+    peak = density.reshape(space.grid.size, -1).sum(axis=0).max()
+    strong = sizes * (spacing * gain).mean(axis=1) > space.accuracy * peak
+    faint = sizes * bare[table.strip] > _FAINT * space.accuracy * (density / gain).max()
+    cycles = np.arange(table.basis.order)[:, None] * np.maximum(_TO_RESOLVE * strong, _TO_MEET * faint)
+    frequency = np.where(table.cells.linear, 0, cycles.max(axis=0) / table.cells.half[:, 0])
     speed_up = np.maximum(1 / gain.min(axis=1), 1)  # as of hard rods
     rate = (frequency * speed_up * np.abs(np.gradient(flow / bare))[table.strip]).max()
     return lambda t, x: rate * np.abs(t)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..accuracy.discretisation import Discretisation, unit_weight
+from ..accuracy.discretisation import Discretisation
+from ..accuracy.observables import unit_weight
 from ..arithmetic import Floats, Reals, approx
 from ..thermodynamics.charges import Charge
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..accuracy.discretisation import Discretisation, unit_weight
-from ..accuracy.observables import Observable
+from ..accuracy.discretisation import Discretisation
+from ..accuracy.observables import Observable, unit_weight
 from ..arithmetic import Floats, Reals, approx
 from ..thermodynamics import transport
 from ..thermodynamics.cells import FluidCells

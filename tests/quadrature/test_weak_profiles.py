@@ -54,6 +54,27 @@ def test_a_faint_narrow_bump_is_not_stepped_over(seed):
 
 
 @slow
+@pytest.mark.parametrize(
+    ("n", "t", "x", "tol"),
+    [
+        ("0.95*exp(-lam^2) + 0.004*exp(-x^2 - (lam - 8)^2)", 30, np.linspace(232, 248, 9), 1e-4),
+        ("0.5*exp(-lam^2) + 1e-5*exp(-x^2 - (lam - 5)^2)", 30, np.linspace(150.6, 154.2, 7), 1e-6),
+        ("0.9*exp(-x^2/1e4 - lam^2) + 0.01*exp(-4*(x - 30)^2 - (lam - 2)^2)", 10, np.linspace(47.6, 49.2, 5), 1e-4),
+        ("0.9*exp(-x^2 - lam^2) + 1e-3*exp(-1e4*x^2 - (lam - 2)^2)", 1, np.linspace(1.8, 2.2, 11), 1e-4),
+    ],
+)
+def test_a_faint_fast_cloud_is_not_stepped_over(n, t, x, tol, monkeypatch):
+    """The product is compared with its own panels, which split each integral at the fronts."""
+    state = ghd.from_occupation(ghd.LiebLiniger(0.1), n)
+    solution = ghd.solve(state, t, np.append(0, x), tol=tol)
+    found = solution.density(), solution.charge("lam^4")
+    monkeypatch.setattr(plans, "is_smooth", lambda domains: False)
+    exact = ghd.solve(state, t, np.append(0, x), tol=tol / 30)
+    assert_matches(found[0], exact.density(), tol)
+    assert_matches(found[1], exact.charge("lam^4"), tol)
+
+
+@slow
 def test_aliasing_is_caught_when_the_plan_is_too_coarse(monkeypatch):
     monkeypatch.setattr(plans, "_sheared", lambda discretisation: lambda t, x: 0 * t)
     cloud, x = [Gaussian(8)], np.linspace(0, 9, 201)
