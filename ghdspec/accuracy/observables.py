@@ -170,7 +170,8 @@ def _plans(
         discretisation = discretisations.unbuilt(planner.panels.sequences[0][0])
         tails = weighted_range(observable.charges, discretisation, tol, observable.current)
         planner = Planner(discretisations, tol, t, x, tails) if tails else planner
-    return planner.plans(t, x, observable.smooth and not tails, observable.local, isinstance(observable, Moment))
+    weight = observable.weight if isinstance(observable, Moment) else None
+    return planner.plans(t, x, observable.smooth and not tails, observable.local, weight)
 
 
 def species_shown(state: State, settings: Settings) -> int:
@@ -200,7 +201,7 @@ class Moment(Observable):
                 compare_with_formula(discretisation, cells, 0, self.tol)
         return estimate
 
-    def _weight(self, gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
+    def weight(self, gas: Dispersion, species: Indices, rapidity: Reals) -> Reals:
         velocity = gas.e(species, rapidity) / gas.p(species, rapidity) if self.current else 1
         return self.charge.size_around(gas, species, rapidity) * velocity
 
@@ -216,12 +217,12 @@ class Moment(Observable):
     def measure(self, discretisation: Discretisation, state: FluidCells) -> tuple[Reals, Floats]:
         state = self.charge.resolved_in(state)
         mesh, integrand = state.mesh, self._integrand(state)
-        scale = np.maximum(approx(mesh.integrate(np.abs(integrand))), discretisation.least_peak(self._weight, state.t))
+        scale = np.maximum(approx(mesh.integrate(np.abs(integrand))), discretisation.least_peak(self.weight, state.t))
         if not self.charge.smooth:  # it may see little of the densest cloud, but the peak is at least any value
             times, index = np.unique(approx(state.t), return_inverse=True)
             peaks = np.zeros(len(times))
             np.maximum.at(peaks, index, scale)
-            others = (domain.least_peak_anywhere(self._weight, times) for domain in discretisation.filled)
+            others = (domain.least_peak_anywhere(self.weight, times) for domain in discretisation.filled)
             scale = np.max([peaks, *others], axis=0)[index]
         return mesh.integrate(integrand), scale
 

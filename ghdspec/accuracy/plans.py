@@ -1,7 +1,6 @@
 """Which discretisations to try for which points."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +9,9 @@ from ..arithmetic import DOUBLE, Floats, Indices, Reals, approx
 from ..blocks import slices
 from ..errors import ConvergenceError
 from ..formulas import x as position
-from .bandwidth import has_narrow_kernel, is_smooth, node_counts
-from .discretisation import Discretisation, Discretisations, Interval, Resolution
+from .bandwidth import has_narrow_kernel, is_smooth
+from .discretisation import Discretisations, Interval, Resolution
+from .fronts import Weight, sheared, stretched
 from .windows import Windows, rounded_out
 
 # Levels relative to the digits asked for. Two in a row must agree.
@@ -21,11 +21,6 @@ _BAND_LIMITED_LEVELS = (0, 1, 3)  # these are dearer, and also estimate their ow
 _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower ones a piece at t = 0
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
-_CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
-# For each degree of a cell's series, the nodes that must fall into half of it: to resolve it, as measured, and to
-# meet a Gaussian within 1/e of its top if that is some fifty times above the faintest wave that counts.
-_TO_RESOLVE, _TO_MEET = 0.27, 0.12
-_FAINT = 1e-3  # times the accuracy: a fainter wave is below the cut-off of the grid, whatever charge weighs it
 _ROUNDING_OF_LABELS = 100  # in units of eps, after sums over cells and the fixed point
 _NEARER_ANCHOR = 30  # a table of its own must bring the anchor so much nearer
 _POINTS_WORTH_A_TABLE = 2000  # fewer share the finest uniform grid that any of them needs
@@ -36,9 +31,6 @@ _LEAST_LEVEL, _LEAST_PANEL_LEVEL = 4, 6  # tuned: coarser discretisations save l
 _NEAR_POWER = 1e-9  # keeps tol = 1e-6 at the level 6 despite rounding
 _SHORTFALL = 0.1  # tuned, of a refinement: a grid that is too coarse by less will do
 _ALWAYS_USABLE = 1.3  # tuned: a uniform grid may grow by this factor, however large it is at t = 0
-
-Growth = Callable[[Floats, Floats], Floats]
-"""growth(t, x) is the factor by which a uniform grid must be finer there than the one that was tabulated."""
 
 
 @dataclass(frozen=True)
@@ -98,19 +90,22 @@ class Planner:
             blurred & (t != 0) & (np.abs(x - places[nearest]) < distance / _NEARER_ANCHOR), places[nearest], anchors
         )
 
-    def plans(self, t: Reals, x: Reals, smooth: bool, local: bool, moment: bool = False) -> list[tuple[Plan, Indices]]:
+    def plans(
+        self, t: Reals, x: Reals, smooth: bool, local: bool, weight: Weight | None = None
+    ) -> list[tuple[Plan, Indices]]:
         """Plans and their points.
 
-        Uniform grids serve `smooth` integrals over λ, band-limited ones a `moment` of ρ, and formulas what is `local`.
+        Uniform grids serve `smooth` integrals over λ, and formulas a `local` quantity. If the integral is one of
+        ρ times a `weight`, the grids may be band-limited.
         """
         kind, domains = np.full(len(t), _PANELS, dtype=np.int16), self.discretisations.domains
         # Every bandwidth grows with the digits alike, so a table in float64 can plan for long numbers.
         uniform = Resolution(min(self.level, _PLANNING_LEVEL), refinement=1.0)
         initial = (t == 0) if local else np.zeros(len(t), dtype=bool)
         if smooth and not initial.all() and is_smooth(domains):
-            if moment and self.discretisations.arithmetic is DOUBLE and has_narrow_kernel(domains[0]):
+            if weight and self.discretisations.arithmetic is DOUBLE and has_narrow_kernel(domains[0]):
                 uniform = replace(uniform, band_limited=True)
-            kind = self._refinements(uniform, t, x)
+            kind = self._refinements(uniform, weight, t, x)
         if initial.any():
             kind[initial] = (
                 _PANELS
@@ -135,7 +130,7 @@ class Planner:
         )
         return Plan((grids, *self.panels.sequences))
 
-    def _refinements(self, uniform: Resolution, t: Reals, x: Reals) -> Indices:
+    def _refinements(self, uniform: Resolution, weight: Weight | None, t: Reals, x: Reals) -> Indices:
         """The power of _REFINEMENT with which this uniform grid resolves the fronts at each point, or _PANELS."""
         try:
             level, discretisation = uniform.level, self.discretisations.in_floats.get(uniform)
@@ -145,7 +140,8 @@ class Planner:
         if not discretisation.gas.periodic and float(discretisation.space.grid.weights.max()) > finest:
             return np.full(len(t), _PANELS, dtype=np.int16)  # the nodes could step over it
         grid, band_limited = discretisation.space.grid, uniform.band_limited
-        growth, power = (_sheared if band_limited else _stretched)(discretisation), np.empty(len(t), dtype=np.float32)
+        growth = sheared(discretisation, weight) if weight and band_limited else stretched(discretisation)
+        power = np.empty(len(t), dtype=np.float32)
         for part in slices(len(t), _POINTS_AT_ONCE):
             factor = np.maximum(growth(approx(t[part]), approx(x[part])), 1)
             power[part] = np.ceil(np.log(factor) / np.log(_REFINEMENT) - _SHORTFALL)
@@ -156,37 +152,3 @@ class Planner:
         if len(t) < _POINTS_WORTH_A_TABLE:
             power[:] = power[usable].max(initial=0)
         return np.where(usable, power, _PANELS).astype(np.int16)
-
-
-def _stretched(discretisation: Discretisation) -> Growth:
-    """From node to node, K must advance by less than the shortest period in k that the state contains."""
-    space, gas, level = discretisation.space, discretisation.gas, discretisation.resolution.level
-    digits = np.clip(level + np.log10(space.importance / space.importance.max() + 1e-300), 0, None)
-    frequency = (_CYCLES * digits / discretisation.narrowest)[1:] * (np.diff(space.grid.component) == 0)
-    nodes, anchor = (space.grid.node_component, approx(space.grid.nodes)), discretisation.evolution.table.anchor
-    steps = np.array([np.diff(gas.p(*nodes)), -np.diff(gas.e(*nodes))]) * frequency
-    if not steps[0].any():
-        steps = np.abs(steps).max(axis=1, keepdims=True)
-    at_rest = node_counts(discretisation.filled[0], gas, discretisation.envelope, level, False).sum() / space.grid.size
-    return lambda t, x: np.hypot(at_rest, np.abs(np.stack([x - anchor, t], axis=1) @ steps).max(axis=1))
-
-
-def _sheared(discretisation: Discretisation) -> Growth:
-    """The same in x, for a band-limited grid. Labels cannot measure the distance where a condensate stretches them.
-
-    A wave in n is resolved if one node of it, dressed, adds more than the accuracy to the peak density. A far fainter
-    one may matter to a charge, or in sum. It need only meet some nodes, since `aliasing` then counts it in full.
-    """
-    space, table = discretisation.space, discretisation.evolution.table
-    bare, flow = space.gas.p(0, space.grid.nodes), space.gas.e(0, space.grid.nodes)
-    spacing, density = np.moveaxis(table.cells.values[:, :, :2, 0], 2, 0)
-    gain = spacing / bare[table.strip, None]
-    sizes = np.abs(table.basis.series(density / spacing))
-    peak = density.reshape(space.grid.size, -1).sum(axis=0).max()
-    strong = sizes * (spacing * gain).mean(axis=1) > space.accuracy * peak
-    faint = sizes * bare[table.strip] > _FAINT * space.accuracy * (density / gain).max()
-    cycles = np.arange(table.basis.order)[:, None] * np.maximum(_TO_RESOLVE * strong, _TO_MEET * faint)
-    frequency = np.where(table.cells.linear, 0, cycles.max(axis=0) / table.cells.half[:, 0])
-    speed_up = np.maximum(1 / gain.min(axis=1), 1)  # as of hard rods
-    rate = (frequency * speed_up * np.abs(np.gradient(flow / bare))[table.strip]).max()
-    return lambda t, x: rate * np.abs(t)

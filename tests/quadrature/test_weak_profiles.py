@@ -76,7 +76,7 @@ def test_a_faint_fast_cloud_is_not_stepped_over(n, t, x, tol, monkeypatch):
 
 @slow
 def test_aliasing_is_caught_when_the_plan_is_too_coarse(monkeypatch):
-    monkeypatch.setattr(plans, "_sheared", lambda discretisation: lambda t, x: 0 * t)
+    monkeypatch.setattr(plans, "sheared", lambda discretisation, weight: lambda t, x: 0 * t)
     cloud, x = [Gaussian(8)], np.linspace(0, 9, 201)
     density = ghd.solve(ghd.from_rho(ghd.LiebLiniger(0.01), formula(cloud)), 4, x, tol=1e-6).density()
     assert_matches(density[::25], dense.profile(cloud, 0.01, 4, x[::25]).density(), 1e-6)
