@@ -13,6 +13,7 @@ from scipy.integrate import RK45
 from scipy.interpolate import CubicSpline, PPoly
 
 from ..arithmetic import Floats
+from ..blocks import slices
 from ..errors import ConvergenceError
 from .galilean import GalileanGas
 from .limits import Work, check_contour
@@ -163,8 +164,7 @@ def _angle(lo: float, hi: float, position: Floats) -> Floats:
 
 
 def _in_parts(rows: Floats, order: int) -> list[Floats]:
-    step = max(1, _ENTRIES_AT_ONCE // (2 * order) ** 2)
-    return np.split(rows, range(step, len(rows), step))
+    return [rows[part] for part in slices(len(rows), _ENTRIES_AT_ONCE // (2 * order) ** 2)]
 
 
 def contour_steps(

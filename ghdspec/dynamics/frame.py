@@ -1,97 +1,101 @@
-"""The motion of free particles under a linear force, which a grid can follow exactly and for any time."""
+"""The motion of free particles under a linear force, which a grid can follow exactly."""
 
+import cmath
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from ..arithmetic import Floats
 from .galilean import GalileanGas
 from .grid import Axis
 
-_SMALL_ANGLE = 1e-8  # its square is below rounding
+_MOMENTS = np.linspace(0, 1, 3)  # in a short turn, a path strays little from what it is at these
 
 _Points = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
-class Frame:
-    """dx/dt = v(λ) and dλ/dt = `push` − `stiffness` x.
+class Lens:
+    """Coordinates (ξ, η) with x = `position` + `scale` ξ and λ = `rapidity` + `tilt` ξ + η/`scale`.
 
-    Over a time τ this is a drift for tan(ωτ/2)/ω, a kick for sin(ωτ)/ω and the same drift again, with
-    ω² = stiffness/mass. Each is a shear of phase space, and so a phase factor in Fourier space.
+    In them a particle of the frame keeps its η, and its ξ has grown by `drift` η.
+    """
+
+    position: float
+    rapidity: float
+    scale: float
+    tilt: float
+    drift: float
+
+    @property
+    def shear(self) -> float:
+        """Takes η to `scale` (λ − `rapidity`), in proportion to ξ."""
+        return self.scale * self.tilt
+
+
+@dataclass(frozen=True)
+class Frame:
+    """dx/dt = v(λ) and dλ/dt = `push` − `stiffness` (x − x₀), around a particle that starts at `centre` = (x₀, λ₀).
+
+    Any such motion is a free drift seen through a `Lens`, whose scale is 1 at first and again after `duration`.
     """
 
     gas: GalileanGas
+    centre: tuple[float, float]
     push: float
     stiffness: float
+    duration: float
 
-    @classmethod
-    def nearest(cls, gas: GalileanGas, position: Floats, acceleration: Floats, weight: Floats) -> "Frame":
-        """By weighted least squares."""
-        share = weight**2 / (weight @ weight)
-        centre, mean = share @ position, share @ acceleration
-        slope = share @ ((position - centre) * (acceleration - mean)) / (share @ (position - centre) ** 2)
-        return cls(gas, float(mean - slope * centre), -float(slope))
-
-    @property
+    @cached_property
     def frequency(self) -> complex:
-        return complex(self.stiffness / self.gas.mass) ** 0.5
+        return cmath.sqrt(self.stiffness / self.gas.mass)
 
     def acceleration(self, position: Floats) -> Floats:
-        return self.push - self.stiffness * position
+        return self.push - self.stiffness * (position - self.centre[0])
 
-    def durations(self, time: float) -> tuple[float, float]:
-        """Of the drifts and of the kick."""
-        angle = self.frequency * time
-        if abs(angle) < _SMALL_ANGLE:
-            return time / 2, time
-        return time * (np.tan(angle / 2) / angle).real, time * (np.sin(angle) / angle).real
+    def _integrals(self, time: float) -> tuple[float, float]:
+        """The first and second of cos ωt."""
+        half = self.frequency * time / 2
+        sine = time * (cmath.sin(half) / half).real if half else time
+        return sine * cmath.cos(half).real, sine**2 / 2
 
-    def path(self, position: Floats, rapidity: Floats, time: float) -> _Points:
-        """The positions and rapidities that these points take on the way."""
-        drift, kick = self.durations(time)
-        middle = position + drift * self.gas.velocity(rapidity)
-        kicked = rapidity + kick * self.acceleration(middle)
-        return np.array([position, middle, middle + drift * self.gas.velocity(kicked)]), np.array([rapidity, kicked])
+    def lens(self, time: float) -> Lens:
+        mass, stiffness, velocity = self.gas.mass, self.stiffness, self.gas.velocity(self.centre[1])
+        (once, twice), whole = self._integrals(time), self._integrals(self.duration)
+        cosine, first_tilt = 1 - stiffness / mass * twice, stiffness * whole[1] / whole[0]
+        scale = cosine + first_tilt / mass * once
+        return Lens(
+            position=self.centre[0] + velocity * once + self.push / mass * twice,
+            rapidity=self.centre[1] + self.push * once - stiffness * velocity * twice,
+            scale=scale,
+            tilt=first_tilt * cosine - stiffness * once,
+            drift=once / (mass * scale),
+        )
 
-    def wave_path(self, along_x: Floats, along_lam: Floats, time: float) -> _Points:
+    @cached_property
+    def _way(self) -> tuple[Floats, Floats]:
+        """Drifts and shears, as columns."""
+        lenses = [self.lens(share * self.duration) for share in _MOMENTS]
+        return np.array([[lens.drift] for lens in lenses]), np.array([[lens.shear] for lens in lenses])
+
+    def path(self, position: Floats, rapidity: Floats) -> _Points:
+        """What the axes must hold for these points on the way, with the shear and without. Row 0 is the start."""
+        drift, shear = self._way
+        eta = rapidity - self.centre[1] - shear[0] * (position - self.centre[0])
+        xi = position - self.centre[0] + drift * eta
+        return self.centre[0] + xi, self.centre[1] + np.vstack([eta + shear * xi, eta])
+
+    def wave_path(self, along_x: Floats, along_lam: Floats) -> _Points:
         """The same for the wave numbers of Fourier modes."""
-        drift, kick = self.durations(time)
-        middle = along_lam - drift * along_x / self.gas.mass
-        kicked = along_x + kick * self.stiffness * middle
-        return np.array([along_x, kicked]), np.array([along_lam, middle, middle - drift * kicked / self.gas.mass])
+        drift, shear = self._way
+        along_xi = along_x + shear[0] * along_lam
+        along_eta = along_lam - drift * along_xi
+        return np.vstack([along_xi - shear * along_eta, along_xi]), along_eta
 
 
-class Shears:
-    """The frame's motion over one time, for functions of (wave number in x, species, λ)."""
-
-    def __init__(self, frame: Frame, x: Axis, lam: Axis, time: float) -> None:
-        drift, kick = frame.durations(time)
-        self._drift = _shifts(x, drift * frame.gas.velocity(lam.nodes))[:, None, :]
-        self._kick = _shifts(lam, kick * frame.acceleration(x.nodes)).T.copy()[:, None, :]
-
-    def forward(self, modes: Floats) -> Floats:
-        return _shear(modes, self._drift, self._kick)
-
-    def backward(self, modes: Floats) -> Floats:
-        return _shear(modes, self._drift.conj(), self._kick.conj())
-
-
-def _shear(modes: Floats, drift: Floats, kick: Floats) -> Floats:
-    kicked = fft.rfft(fft.irfft(modes * drift, axis=0, overwrite_x=True))
-    kicked *= kick
-    modes = fft.rfft(fft.irfft(kicked, overwrite_x=True), axis=0)
-    modes *= drift
-    return modes
-
-
-def _shifts(axis: Axis, distance: Floats) -> Floats:
-    """exp(−ik distance) for each wave number k. As powers, this is ten times faster than as exponentials."""
-    count = len(axis.wave_numbers)
-    factors = np.ones((count, len(distance)), dtype=complex)
-    power, done = np.exp(-1j * axis.wave_numbers[1] * distance), 1
-    while done < count:
-        np.multiply(factors[: min(done, count - done)], power, out=factors[done : 2 * done])
-        power, done = power * power, 2 * done
-    return factors
+def shifts(axis: Axis, distance: Floats) -> Floats:
+    """exp(−ik distance), with a column for each wave number k. As powers, it is ten times faster than exponentials."""
+    factors = np.empty((len(distance), len(axis.wave_numbers)), dtype=complex)
+    factors[:, 0], factors[:, 1:] = 1, np.exp(-1j * axis.wave_numbers[1] * distance)[:, None]
+    return np.multiply.accumulate(factors, axis=1, out=factors)

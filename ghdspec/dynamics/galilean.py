@@ -1,7 +1,11 @@
 """A Galilean gas, in which a force changes all rapidities at the same rate."""
 
+import math
+
 import numpy as np
-from scipy import fft, linalg, special
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial import chebyshev
+from scipy import fft, special
 
 from ..arithmetic import DOUBLE, Floats
 from ..errors import ConvergenceError, InputError
@@ -10,7 +14,10 @@ from .gas import Gas
 
 _ROUNDING = 1e-10  # what may be left of an identity between a model's formulas
 _KERNEL_ACCURACY = 1e-11
-_MOST_KERNEL_SAMPLES = 2**23
+_MOST_KERNEL_SAMPLES = 2**24
+# Tuned: so many nodes over this range of log(spacing) give a Lorentzian's entries to about _KERNEL_ACCURACY.
+_SPACING_RANGE, _SPACING_NODES = 0.3, chebyshev.chebpts1(9)
+_LAST_TERM = 100 * _KERNEL_ACCURACY  # of a series that has converged, as each term is far below the one before
 _SAMPLES, _SHIFTS = np.array([0, 1, -2.7, 0.31, 19.3]), (0, 0.37, -5.1)  # of λ, at which a model is inspected
 
 
@@ -25,6 +32,7 @@ class GalileanGas(Gas):
         if model.species is None or np.isfinite(model._numerical().limits).any():
             raise self._refusal("its rapidities do not cover the whole line")
         super().__init__(model)
+        self._series: dict[tuple[int, int], Floats | None] = {}
         gas, species, rapidity = self.dispersion, self.species, _SAMPLES
         slope, flow = gas.p(species, rapidity, checked=False), gas.e(species, rapidity, checked=False)
         number, velocity = gas.number(DOUBLE, species, rapidity, checked=False), flow / slope
@@ -62,17 +70,38 @@ class GalileanGas(Gas):
 
     def scattering_matrix(self, spacing: float, size: int, first: float = 0.0) -> Floats:
         """T on a uniform grid. It is exact for the functions that the grid resolves, however narrow the kernel."""
-        species = range(self.count)
-        return np.block([[self._toeplitz(i, k, spacing, size) for k in species] for i in species])
+        entries = self.kernel_entries(spacing, size).reshape(self.count, self.count, -1)
+        return (
+            sliding_window_view(entries, size, axis=2)[..., ::-1].swapaxes(1, 2).copy().reshape(self.count * size, -1)
+        )
 
-    def _toeplitz(self, i: int, k: int, spacing: float, size: int) -> Floats:
-        refinement = max(1, int(np.ceil(spacing / self.kernel_spacing)))
-        column = self._band_limited(i, k, spacing, size, refinement)
+    def kernel_entries(self, spacing: float, size: int) -> Floats:
+        """T for each pair of species, at distances from 1 − size to size − 1 nodes.
+
+        A lens changes the spacing at every evaluation, so they come from a polynomial in its logarithm if one fits.
+        """
+        place, longer = math.log(spacing) / _SPACING_RANGE, 1 << (size - 1).bit_length()
+        if (key := (round(place), longer)) not in self._series:
+            spacings = np.exp(_SPACING_RANGE * (round(place) + _SPACING_NODES / 2))
+            refinement = self._refinement(spacings.max(), longer)
+            values = np.array([self._band_limited(own, longer, refinement) for own in spacings])
+            series = np.tensordot(values, np.linalg.inv(chebyshev.chebvander(_SPACING_NODES, len(values) - 1)), (0, 1))
+            fits = np.abs(series[..., -1]).max() <= _LAST_TERM * np.abs(values).max()
+            self._series[key] = series if fits else None
+        if (known := self._series[key]) is None:
+            return self._band_limited(spacing, size, self._refinement(spacing, size))
+        terms = np.cos(math.acos(2 * (place - round(place))) * np.arange(len(_SPACING_NODES)))
+        return known[:, longer - size : longer + size - 1] @ terms
+
+    def _refinement(self, spacing: float, size: int) -> int:
+        """Samples from one node to the next that resolve the kernel."""
+        refinement = fft.next_fast_len(max(1, int(np.ceil(spacing / self.kernel_spacing))), real=True)
+        entries = self._band_limited(spacing, size, refinement)
         while True:
-            finer = self._band_limited(i, k, spacing, size, 2 * refinement)
-            if np.abs(finer - column).max() <= _KERNEL_ACCURACY * np.abs(finer).max():
-                return linalg.toeplitz(finer[:size], np.roll(finer[::-1], 1)[:size])
-            column, refinement = finer, 2 * refinement
+            finer = self._band_limited(spacing, size, 2 * refinement)
+            if np.abs(finer - entries).max() <= _KERNEL_ACCURACY * np.abs(finer).max():
+                return refinement
+            entries, refinement = finer, 2 * refinement
             if 8 * size * refinement > _MOST_KERNEL_SAMPLES:
                 raise ConvergenceError(
                     "The kernel is too narrow for this range of rapidities, or has a kink or pole. "
@@ -80,13 +109,14 @@ class GalileanGas(Gas):
                 )
             self.kernel_spacing = min(self.kernel_spacing, spacing / refinement)
 
-    def _band_limited(self, i: int, k: int, spacing: float, size: int, refinement: int) -> Floats:
+    def _band_limited(self, spacing: float, size: int, refinement: int) -> Floats:
         """The kernel without the wave numbers beyond the grid's. It fades out past the length of the grid."""
         count = 4 * size * refinement
         difference = fft.fftfreq(count, 1 / count) * spacing / refinement
         fade = special.erfc(10 * (np.abs(difference) / (size * spacing) - 1.5)) / 2
-        spectrum = fft.rfft(self.kernel_at(difference, i, k) * fade)[: 2 * size + 1]
-        return fft.irfft(spectrum) * spacing / refinement
+        pairs = np.ndindex(self.count, self.count)
+        spectra = [fft.rfft(self.kernel_at(difference, i, k) * fade)[: 2 * size + 1].copy() for i, k in pairs]
+        return fft.irfft(spectra)[:, np.arange(1 - size, size)] * spacing / refinement
 
 
 def _same(values: Floats, expected: Floats) -> bool:

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..arithmetic import Floats, Indices, Mask
 from .dressing import Dressing
@@ -14,6 +14,7 @@ from .limits import check_grid
 
 _FEWEST_NODES = 24
 VISIBLE = 1e-3  # of the peak of ρ: less is lost among the colours of a map
+_HIGHEST = 0.06  # of the wave numbers in x: more than a step leaves alone
 _COUNTABLE = 1e9  # keeps a count finite until `check_grid` refuses it
 _ON_A_NODE = 1e-100  # stands for the distance 0
 
@@ -43,6 +44,17 @@ class Axis:
     @cached_property
     def wave_numbers(self) -> Floats:
         return 2 * np.pi * fft.rfftfreq(self.size, self.spacing)
+
+    def moved(self, old: float, new: float, scale: float) -> "Axis":
+        """Stretched by `scale` around the point `old`, which goes to `new`."""
+        return Axis(float(new + scale * (self.lo - old)), float(new + scale * (self.hi - old)), self.size)
+
+    @cached_property
+    def derivative(self) -> Floats:
+        """The matrix for the slope at the nodes, with no gas outside the axis."""
+        distance = np.arange(1, self.size)
+        column = np.append(0, (1 - 2 * (distance % 2)) / (distance * self.spacing))
+        return linalg.toeplitz(column, -column)
 
     def interpolation(self, points: Floats) -> Floats:
         """The matrix from the nodes to the points. Unless the axis is periodic, there is no gas outside it."""
@@ -150,11 +162,15 @@ class Cloud:
     @cached_property
     def band(self) -> tuple[Floats, Floats]:
         """The wave numbers (in x, in λ) of the outermost modes that matter."""
-        rows, columns = _outermost(self.spectrum >= self.accuracy)
+        return self.waves(*_outermost(self.spectrum >= self.accuracy))
+
+    def waves(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
+        """The wave numbers of these entries of the spectrum."""
         return 2 * np.pi * fft.fftfreq(self.x.size, self.x.spacing)[rows], self.lam.wave_numbers[columns]
 
     @property
     def unresolved(self) -> Floats:
         """The size of the highest modes in x and in λ, in units of the accuracy."""
-        middle = self.x.size // 2
-        return np.array([self.spectrum[middle - 1 : middle + 2].max(), self.spectrum[:, -2:].max()]) / self.accuracy
+        middle, more = self.x.size // 2, max(1, int(_HIGHEST * self.x.size / 2))
+        highest = self.spectrum[middle - more : middle + more + 1], self.spectrum[:, -2:]
+        return np.array([modes.max() for modes in highest]) / self.accuracy

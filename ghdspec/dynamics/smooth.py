@@ -16,122 +16,122 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from ..arithmetic import Floats
-from .diffusion import Diffusion, kernel_spacing
-from .frame import Frame, Shears
-from .grid import Axis, Cloud, dressing_on
-from .limits import OVERHEAD, Work, check_pairs
+from .diffusion import kernel_spacing
+from .frame import Frame, Lens, shifts
+from .grid import Axis, Cloud
+from .interaction import Ballistic, Diffusive
+from .limits import Work, check_pairs
 from .potential import Potential
 from .stepping import SHORTER, STABLE, Stepper, even_step
 
-_LARGEST_ANGLE = 0.5  # by which the frame turns in a step
+_LARGEST_ANGLE = 0.33  # tuned: by which the frame turns in a step; more needs a larger grid
 _LARGEST_GROWTH = 1.3  # of the box or the band in a step
 _MARGIN = 2  # in cells: a stable step moves the gas less far against the frame
-_HEADROOM = 1.15  # of the band, for what the step adds to it
+_HEADROOM = np.array([1.25, 1.1])  # tuned: of the band, for what the step adds to it, which is mostly in x
 _SPARE, _WASTE = 0.02, 1.16  # a new axis is so much longer than needed, and an old one may have so many more nodes
 _FIT_POWER = 0.1  # of the density as a weight: the frame must suit the tails too, which limit the step
 _FILTER_EDGE, _FILTER_ORDER = 0.485, 80  # in cycles per cell; it touches only the headroom
+_FADE_EDGE, _FADE_ORDER = 0.475, 36  # likewise, and tuned: where the equation fades out
 
-# In accuracies. Errors of a step or of v_eff that exceed 1 would pass for structure, and the grid would chase them.
-_STEP_ERROR, _VELOCITY_ERROR = 1, 0.1
+# In accuracies.
+_STEP_ERROR = 0.5  # tuned: more would pass for structure, and the grid would chase it
 _POTENTIAL_ERROR = 10  # a spline is less accurate than the grid's own series
 _SPILL = 10  # a step that leaves more in the highest modes is taken again
 
-_PRODUCTS_PER_CELL = 3000  # multiplications by an entry of T that cost as much as the rest
 _ROUNDING = 1e-13  # of the frame's acceleration
 
 
 class Flow:
-    """The equation in the frame, on the grid of `cloud` and with times counted from `start`."""
+    """The equation in the frame, on the grid of `cloud` and with times counted from `start`.
+
+    Its unknowns are ρ at (species, η, wave number in ξ), with the drift of each η taken out.
+    """
 
     def __init__(
         self, cloud: Cloud, frame: Frame, potential: Potential, start: float, work: Work, diffusive: bool
     ) -> None:
-        self.cloud, self.frame, self.potential, self.start, self.work = cloud, frame, potential, start, work
-        self.gas, self.dressing = cloud.gas, dressing_on(cloud.gas, cloud.lam)
-        self.bare_velocity = np.tile(self.gas.velocity(cloud.lam.nodes), self.gas.count)
-        self.slope = np.repeat(self.gas.momentum_slope, cloud.lam.size)
-        self.velocity: Floats = self.bare_velocity
-        """v_eff at the last evaluation, from which the next one starts."""
-        self.diffusion = Diffusion(cloud.gas, cloud.lam, cloud.rho, cloud.accuracy, work) if diffusive else None
-        self.damping = 0.0
-        """The largest rate of diffusion on the grid, likewise."""
-        self._accelerations: dict[float, Floats] = {}
-        self._allowed = _VELOCITY_ERROR * cloud.accuracy * cloud.rapidity_width / self.gas.mass * self.slope.min()
+        self.cloud, self.frame, self.potential, self.start = cloud, frame, potential, start
+        x, lam, lens = cloud.x, cloud.lam, frame.lens(0.0)
+        self._xi, self._eta = x.nodes - frame.centre[0], lam.nodes - frame.centre[1]
+        rho = self._sheared(cloud.rho, -lens.shear).transpose(1, 2, 0).copy()
+        self.modes = fft.rfft(rho).ravel()
+        """At the start."""
+        self.interaction = (Diffusive if diffusive else Ballistic)(cloud, frame, work)
+        velocity = self.interaction(rho, lens)[0]
+        # Drifting with the middle of the interaction's velocities halves what is left to limit the step.
+        self._middle = (velocity.min(axis=(0, 2)) + velocity.max(axis=(0, 2))) / 2
+        # On a periodic grid the two ends of the band meet, and so do those of the box. What lies there is negligible,
+        # but changes so fast that it would set the step. So the equation fades out in the headroom and the margin.
+        self._in_band = np.exp(-((fft.rfftfreq(x.size) / _FADE_EDGE) ** _FADE_ORDER)).astype(complex)
+        self._in_box = 1 - np.exp(-((np.minimum(x.nodes - x.lo, x.hi - x.nodes) / (_MARGIN * x.spacing)) ** 2))
+        self._following = 1j * x.wave_numbers * self._middle[:, None]
 
-    def acceleration(self, time: float) -> Floats:
+        pull = max(np.abs(self._acceleration(frame.lens(t), t)).max() for t in np.linspace(0, frame.duration, 3))
+        self._pulled = not potential.static or pull > _ROUNDING * np.abs(frame.acceleration(x.nodes)).max()
+        rates = np.abs(velocity - self._middle[:, None]) / x.spacing + np.abs(lens.tilt * velocity) / lam.spacing
+        self.stable_step = STABLE / (np.pi * (rates.max() + pull / lam.spacing) + 1e-300)
+
+    def _sheared(self, rho: Floats, shear: float) -> Floats:
+        return fft.irfft(fft.rfft(rho) * shifts(self.cloud.lam, shear * self._xi)[:, None])
+
+    def _phases(self, lens: Lens, time: float) -> Floats:
+        return shifts(self.cloud.x, lens.drift * self._eta + time * self._middle)
+
+    def _acceleration(self, lens: Lens, time: float) -> Floats:
         """a − a_frame"""
-        time, position = 0 if self.potential.static else time, self.cloud.x.nodes
-        if time not in self._accelerations:
-            force = self.potential.force(position, self.start + time)
-            self._accelerations[time] = self.gas.coupling * force - self.frame.acceleration(position)
-        return self._accelerations[time]
-
-    def current(self, rho: Floats) -> Floats:
-        """The current along x that the frame does not carry: (v_eff − v) ρ + J."""
-        flat, products, x = rho.reshape(len(rho), -1), self.dressing.products, self.cloud.x
-        if self.diffusion is not None:
-            now = self.diffusion(flat, fft.irfft(1j * x.wave_numbers[:, None] * fft.rfft(flat, axis=0), axis=0))
-            self.velocity, self.damping = now.velocity, now.largest_diffusivity * (np.pi / x.spacing) ** 2
-            return ((now.velocity - self.bare_velocity) * flat + now.diffusive).reshape(rho.shape)
-        density = 2 * np.pi * flat
-        spacing = self.slope + density @ self.dressing.matrix
-        bare = self.slope * self.bare_velocity
-        self.velocity = self.dressing.solve(density / spacing, bare, spacing * self.velocity, self._allowed) / spacing
-        products = self.dressing.products - products + 4 * len(rho)
-        self.work.done += OVERHEAD + rho.size + products * flat.shape[1] ** 2 / _PRODUCTS_PER_CELL
-        return ((self.velocity - self.bare_velocity) * flat).reshape(rho.shape)
-
-    def stable_step(self, step: float) -> float:
-        x, lam = self.cloud.x, self.cloud.lam
-        acceleration = max(np.abs(self.acceleration(time)).max() for time in (0, step / 2, step))
-        rate = np.abs(self.velocity - self.bare_velocity).max() / x.spacing + acceleration / lam.spacing
-        return STABLE / (np.pi * rate + 1e-300)
-
-    def _rho(self, shears: Shears, modes: Floats) -> Floats:
-        return fft.irfft(shears.forward(modes.reshape(-1, *self.cloud.rho.shape[1:])), axis=0, overwrite_x=True)
+        position = lens.position + lens.scale * self._xi
+        acceleration = self.cloud.gas.coupling * self.potential.force(position, self.start + time)
+        return self._in_box * (acceleration - self.frame.acceleration(position))
 
     def __call__(self, time: float, modes: Floats) -> Floats:
-        x, lam = self.cloud.x, self.cloud.lam
-        shears = Shears(self.frame, x, lam, time)
-        rho = self._rho(shears, modes)
-        change = fft.rfft(self.current(rho), axis=0)
-        change *= -1j * x.wave_numbers[:, None, None]
-        acceleration = self.acceleration(time)
-        if np.abs(acceleration).max() > _ROUNDING * np.abs(self.frame.acceleration(x.nodes)).max():
-            change -= fft.rfft(acceleration[:, None, None] * fft.irfft(1j * lam.wave_numbers * fft.rfft(rho)), axis=0)
-        return shears.backward(change).ravel()
+        lens = self.frame.lens(float(time))
+        phases = self._phases(lens, time)
+        modes = modes.reshape(-1, *phases.shape)
+        rho = fft.irfft(modes * phases, overwrite_x=True)
+        current = fft.rfft(self.interaction(rho, lens)[1])
+        # A move in x at fixed λ is one in η too.
+        along_eta = -lens.tilt * current
+        if self._pulled:
+            along_eta += fft.rfft(lens.scale * self._acceleration(lens, time) * rho)
+        change = current * (-1j / lens.scale * self.cloud.x.wave_numbers)
+        change -= (self.cloud.lam.derivative @ along_eta.view(float)).view(complex)
+        change *= phases.conj()
+        change += self._following * modes
+        change *= self._in_band
+        return change.ravel()
 
     def cloud_at(self, time: float, modes: Floats) -> Cloud:
-        old = self.cloud
-        return Cloud(self.gas, old.x, old.lam, self._rho(Shears(self.frame, old.x, old.lam, time), modes), old.accuracy)
+        old, lens, centre = self.cloud, self.frame.lens(time), self.frame.centre
+        phases = self._phases(lens, time)
+        rho = self._sheared(fft.irfft(modes.reshape(-1, *phases.shape) * phases).transpose(2, 0, 1), lens.shear)
+        x, lam = (
+            old.x.moved(centre[0], lens.position, lens.scale),
+            old.lam.moved(centre[1], lens.rapidity, 1 / lens.scale),
+        )
+        return Cloud(old.gas, x, lam, rho, old.accuracy)
 
 
 def smooth_steps(
     cloud: Cloud, potential: Potential, time: float, end: float, work: Work, diffusion: bool
 ) -> Iterator[tuple[float, Callable[[float], Cloud]]]:
     """For each step up to `end`, the time reached and the gas as a function of time within the step."""
-    length, finest, flow, stepper = abs(end - time), np.full(2, np.inf), None, Stepper()
+    length, finest, stepper = abs(end - time), np.full(2, np.inf), Stepper()
     widest = np.array([np.inf, kernel_spacing(cloud.gas, cloud.lam, cloud.accuracy) if diffusion else np.inf])
     while time != end:
-        step = even_step(end - time, length)
-        frame, step = _frame_and_step(cloud, potential, time, step)
-        fitted = _fitted(cloud, frame, potential, time, step, np.minimum(finest, widest))
+        frame = _frame(cloud, potential, time, even_step(end - time, length))
+        fitted = _fitted(cloud, frame, potential, time, np.minimum(finest, widest))
         check_pairs(diffusion * fitted.rho[0].size)
-        previous, flow = flow, Flow(fitted, frame, potential, time, work, diffusion)
-        if previous is not None and (previous.cloud.x, previous.cloud.lam) == (fitted.x, fitted.lam):
-            flow.velocity, flow.damping = previous.velocity, previous.damping
-        else:
-            flow.current(fitted.rho)
-        step = np.copysign(min(abs(step), stepper.longest(flow.stable_step(step), flow.damping)), step)
-        modes = fft.rfft(fitted.rho, axis=0).ravel()
-        error = _STEP_ERROR * cloud.accuracy * np.linalg.norm(modes) / np.sqrt(len(modes))
-        taken = stepper.step(flow, modes, step, flow.damping, error)
+        flow = Flow(fitted, frame, potential, time, work, diffusion)
+        damping = flow.interaction.damping
+        step = np.copysign(min(abs(frame.duration), stepper.longest(flow.stable_step, damping)), frame.duration)
+        error = _STEP_ERROR * cloud.accuracy * np.linalg.norm(flow.modes) / np.sqrt(len(flow.modes))
+        taken = stepper.step(flow, flow.modes, step, damping, error)
         after = flow.cloud_at(taken.length, taken.end)
         spilt = after.unresolved > _SPILL
         finest = np.where(spilt, np.array([after.x.spacing, after.lam.spacing]) / _LARGEST_GROWTH, np.inf)
         if spilt.any():
             continue
-        cloud, length = _filtered(after), stepper.longest(flow.stable_step(step), flow.damping)
+        cloud, length = _filtered(after), stepper.longest(flow.stable_step, flow.interaction.damping)
         time = end if taken.length == end - time else time + taken.length
         yield time, partial(_within_step, flow, taken.within, time, after)
 
@@ -140,31 +140,33 @@ def _within_step(flow: Flow, modes: Callable[[float], Floats], end: float, last:
     return last if time == end else flow.cloud_at(time - flow.start, modes(time - flow.start))
 
 
-def _frame_and_step(cloud: Cloud, potential: Potential, time: float, step: float) -> tuple[Frame, float]:
-    """A step that the potential allows and in which the grid grows little, and the frame for it."""
-    gas, position, support, band = cloud.gas, cloud.x.nodes, cloud.support, cloud.band
-    weight, axes = cloud.profile + np.sqrt(cloud.accuracy), (cloud.x, cloud.lam)
+def _frame(cloud: Cloud, potential: Potential, time: float, step: float) -> Frame:
+    """The frame for the longest step, up to this one, that the potential allows and in which the grid grows little."""
+    gas, position, weight = cloud.gas, cloud.x.nodes, cloud.profile + np.sqrt(cloud.accuracy)
+    centre = float(position.mean()), float(cloud.lam.nodes.mean())
     while True:
         step = potential.step(position, weight * abs(gas.coupling), time, step, cloud.accuracy * cloud.rapidity_width)
         acceleration = gas.coupling * potential.force(position, time + step / 2)
-        frame = Frame.nearest(gas, position, acceleration, weight**_FIT_POWER)
-        growth = max(
-            *(
-                np.ptp(path) / (np.ptp(path[0]) + axis.spacing)
-                for path, axis in zip(frame.path(*support, step), axes, strict=True)
-            ),
-            *(np.abs(path).max() / np.abs(path[0]).max() for path in frame.wave_path(*band, step)),
-        )
+        slope, push = np.polyfit(position - centre[0], acceleration, 1, w=weight**_FIT_POWER)
+        frame = Frame(gas, centre, float(push), -float(slope), float(step))
         angle = abs(frame.frequency * step)
-        if angle <= _LARGEST_ANGLE and growth <= _LARGEST_GROWTH:
-            return frame, step
+        if angle <= _LARGEST_ANGLE and _growth(cloud, frame) <= _LARGEST_GROWTH:
+            return frame
         step *= min(SHORTER, 0.99 * _LARGEST_ANGLE / (angle + 1e-300))
 
 
-def _fitted(cloud: Cloud, frame: Frame, potential: Potential, time: float, step: float, finest: Floats) -> Cloud:
+def _growth(cloud: Cloud, frame: Frame) -> float:
+    paths = zip(frame.path(*cloud.support), (cloud.x, cloud.lam), strict=True)
+    return max(
+        *(np.ptp(path) / (np.ptp(path[0]) + axis.spacing) for path, axis in paths),
+        *(np.abs(path).max() / np.abs(path[0]).max() for path in frame.wave_path(*cloud.band)),
+    )
+
+
+def _fitted(cloud: Cloud, frame: Frame, potential: Potential, time: float, finest: Floats) -> Cloud:
     """The gas on a grid that holds it throughout the step."""
-    places, waves = frame.path(*cloud.support, step), frame.wave_path(*cloud.band, step)
-    spacings = np.minimum([np.pi / (_HEADROOM * np.abs(wave).max()) for wave in waves], finest)
+    places, waves, step = frame.path(*cloud.support), frame.wave_path(*cloud.band), frame.duration
+    spacings = np.minimum(np.pi / (_HEADROOM * [np.abs(wave).max() for wave in waves]), finest)
     energy = cloud.rapidity_width**2 / abs(cloud.gas.mass * cloud.gas.coupling)
     travelled = min(int(np.ptp(places[0], axis=0).max() / cloud.x.spacing) + 1, cloud.x.size)
     weight = partial(

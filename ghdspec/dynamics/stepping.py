@@ -3,6 +3,8 @@
 The usual method is that of order 8 of Dormand and Prince. Where diffusion would cut its steps short, the first-order
 Chebyshev method takes over, extrapolated to order 4. With s stages it is stable for rates up to s²/step, so the step
 follows the accuracy and not the square of the grid spacing.
+
+SciPy gives only the coefficients. Its stepper would evaluate f at the end, which the next step's new grid cannot use.
 """
 
 from collections.abc import Callable
@@ -23,7 +25,9 @@ _DAMPING = 1.7  # it keeps the Chebyshev polynomial below 0.31, so that the extr
 _MOST_STAGES = 200  # rounding grows with their square
 _FOURTH_ORDER, _THIRD_ORDER = np.array([-1 / 6, 4, -27 / 2, 32 / 3]), np.array([0, 2, -9, 8])
 _SAFETY, _RECOVERY = 0.8, 1.15  # tuned: of a proposed step, and its growth in each step that does not use it
-_MOST_FAILURES = 4
+_USUAL_SAFETY = 0.9  # the same for Dormand and Prince, as in their code
+_MOST_FAILURES, _MOST_REJECTIONS = 4, 100
+_ESTIMATORS = np.array([DOP853.E5, DOP853.E3])[:, : DOP853.n_stages]
 _SHRUNK = "The step in time has shrunk to nothing. The force may be singular."
 SHORTER = 0.8
 """Tuned: the factor on a step that has proved too long for the grid."""
@@ -38,7 +42,6 @@ class Step:
     length: float
     end: Floats
     within: Callable[[float], Floats]
-    """It serves until the next step is taken."""
 
 
 class Stepper:
@@ -46,7 +49,6 @@ class Stepper:
 
     def __init__(self) -> None:
         self._usual = self._stiff = np.inf
-        self._solver: DOP853 | None = None
 
     def longest(self, advective: float, rate: float) -> float:
         """The next step, given the stable one without diffusion, and the largest `rate` at which that damps."""
@@ -62,8 +64,6 @@ class Stepper:
         return self._attempt(equation, start, length, rate, error)
 
     def _attempt(self, equation: Equation, start: Floats, length: float, rate: float, error: float) -> Step:
-        if self._solver is not None:
-            vars(self._solver).clear()  # it refers to itself, which would keep its sixteen stages alive
         while rate * length > _STIFF:
             end, excess = _extrapolated(equation, start, rate, error, length)
             self._stiff = length * float(np.clip(_SAFETY * excess**-0.25, _LEAST_FACTOR, _MOST_FACTOR))
@@ -71,12 +71,49 @@ class Stepper:
                 return Step(length, end, lambda time: _extrapolated(equation, start, rate, error, time)[0])
             length = self._stiff
         length /= np.ceil(rate * length / STABLE * (1 - 1e-9)) or 1
-        self._solver = solver = DOP853(equation, 0, start, length, first_step=abs(length), rtol=1e-13, atol=error)
-        if solver.step() is not None:
-            raise ConvergenceError(_SHRUNK)
-        self._usual, self._stiff = solver.h_abs, self._stiff * _RECOVERY
-        interpolant = cache(solver.dense_output)
-        return Step(solver.t, solver.y, lambda time: interpolant()(time))
+        slopes = np.empty((DOP853.D.shape[1], len(start)), dtype=start.dtype)
+        slopes[0] = equation(0.0, start)
+        for _ in range(_MOST_REJECTIONS):
+            end, excess = _dormand_prince(equation, start, slopes, error, length)
+            self._usual = abs(length) * float(np.clip(_USUAL_SAFETY * excess**-0.125, _LEAST_FACTOR, _MOST_FACTOR))
+            if excess <= 1:
+                self._stiff *= _RECOVERY
+                terms = cache(partial(_interpolant, equation, start, end, slopes, length))
+                return Step(length, end, partial(_interpolated, start, terms, length))
+            length = float(np.copysign(self._usual, length))
+        raise ConvergenceError(_SHRUNK)
+
+
+def _combined(weights: Floats, slopes: Floats) -> Floats:
+    """Sums of the first slopes, taken as real numbers, which halves the work."""
+    return (weights @ slopes[: weights.shape[-1]].view(float)).view(slopes.dtype)
+
+
+def _dormand_prince(
+    equation: Equation, start: Floats, slopes: Floats, error: float, length: float
+) -> tuple[Floats, float]:
+    """The end of a step, and its estimated error in units of `error`. Fills `slopes`, of which the first is given."""
+    for stage in range(1, DOP853.n_stages):
+        slopes[stage] = equation(length * DOP853.C[stage], start + _combined(length * DOP853.A[stage, :stage], slopes))
+    errors = np.abs(_combined(length * _ESTIMATORS, slopes)) / error
+    fifth, third = np.sqrt((errors**2).mean(axis=1))
+    excess = fifth**2 / (np.hypot(fifth, third / 10) + 1e-30)
+    return start + _combined(length * DOP853.B, slopes), float(np.nan_to_num(excess, nan=np.inf)) + 1e-300
+
+
+def _interpolant(equation: Equation, start: Floats, end: Floats, slopes: Floats, length: float) -> list[Floats]:
+    """The terms of a polynomial of degree 7 through the step, which takes four more evaluations."""
+    last = DOP853.n_stages
+    slopes[last] = equation(length, end)
+    for stage, (weights, share) in enumerate(zip(DOP853.A_EXTRA, DOP853.C_EXTRA, strict=True), last + 1):
+        slopes[stage] = equation(length * share, start + _combined(length * weights[:stage], slopes))
+    change, first, final = end - start, length * slopes[0], length * slopes[last]
+    return [change, first - change, 2 * change - first - final, *_combined(length * DOP853.D, slopes)]
+
+
+def _interpolated(start: Floats, terms: Callable[[], list[Floats]], length: float, time: float) -> Floats:
+    factors = np.cumprod(np.resize([time / length, 1 - time / length], len(terms())))
+    return start + sum(float(factor) * term for factor, term in zip(factors, terms(), strict=True))
 
 
 def even_step(remaining: float, longest: float) -> float:

@@ -70,8 +70,9 @@ def test_the_order_of_the_steps_is_eight():
     def evolve(steps):
         state = Cloud(gas, axis, axis, rho, 1e-13)
         for start in 0.6 * np.arange(steps) / steps:
-            flow = Flow(state, Frame(gas, 0.0, 1.0), Potential("x^2/2 + cos(x + t)/2"), start, Work(), False)
-            step = Stepper().step(flow, np.fft.rfft(state.rho, axis=0).ravel(), 0.6 / steps, rate=0, error=1e6)
+            frame = Frame(gas, (0.0, 0.0), 0.0, 1.0, 0.6 / steps)
+            flow = Flow(state, frame, Potential("x^2/2 + cos(x + t)/2"), start, Work(), False)
+            step = Stepper().step(flow, flow.modes, frame.duration, rate=0, error=1e6)
             state = flow.cloud_at(step.length, step.end)
         return state.rho
 
