@@ -1,13 +1,13 @@
 """A Galilean gas, in which a force changes all rapidities at the same rate."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev
 from scipy import fft, special
 
-from ..arithmetic import DOUBLE, Floats
+from ..arithmetic import DOUBLE, Floats, Indices
 from ..errors import ConvergenceError, InputError
 from ..models import Model
 from .gas import Gas
@@ -70,10 +70,7 @@ class GalileanGas(Gas):
 
     def scattering_matrix(self, spacing: float, size: int, first: float = 0.0) -> Floats:
         """T on a uniform grid. It is exact for the functions that the grid resolves, however narrow the kernel."""
-        entries = self.kernel_entries(spacing, size).reshape(self.count, self.count, -1)
-        return (
-            sliding_window_view(entries, size, axis=2)[..., ::-1].swapaxes(1, 2).copy().reshape(self.count * size, -1)
-        )
+        return self.kernel_entries(spacing, size).take(_toeplitz_places(self.count, size))
 
     def kernel_entries(self, spacing: float, size: int) -> Floats:
         """T for each pair of species, at distances from 1 − size to size − 1 nodes.
@@ -117,6 +114,13 @@ class GalileanGas(Gas):
         pairs = np.ndindex(self.count, self.count)
         spectra = [fft.rfft(self.kernel_at(difference, i, k) * fade)[: 2 * size + 1].copy() for i, k in pairs]
         return fft.irfft(spectra)[:, np.arange(1 - size, size)] * spacing / refinement
+
+
+@lru_cache(maxsize=2)
+def _toeplitz_places(count: int, size: int) -> Indices:
+    """Where each element of T is among its distinct entries."""
+    species, node = np.divmod(np.arange(count * size), size)
+    return (species[:, None] * count + species) * (2 * size - 1) + node[:, None] - node + size - 1
 
 
 def _same(values: Floats, expected: Floats) -> bool:

@@ -36,9 +36,9 @@ class Ballistic:
         self.gas, self.work, lam = cloud.gas, work, cloud.lam
         self.size = _nodes_needed(cloud, frame)
         self._spline = _spline(lam.size, self.size) if self.size < lam.size else None
-        nodes, self._spacing = np.linspace(*lam.nodes[[0, -1]] - frame.centre[1], self.size, retstep=True)
+        nodes, self._spacing = np.linspace(lam.nodes[0], lam.nodes[-1], self.size, retstep=True)
         self._weight = 2 * np.pi * lam.spacing / self._spacing
-        self._bare = np.tile(nodes / self.gas.mass, self.gas.count)
+        self._bare = np.tile((nodes - frame.centre[1]) / self.gas.mass, self.gas.count)
         self._slope = np.repeat(self.gas.momentum_slope, self.size)
         self._allowed = _VELOCITY_ERROR * cloud.accuracy * cloud.rapidity_width / self.gas.mass * self._slope.min()
         self._excess = np.zeros((cloud.x.size, len(self._slope)))
@@ -55,25 +55,26 @@ class Ballistic:
         products = dressing.products * len(bare) ** 2 + 4 * rho.size * rho.shape[1]
         self.work.done += OVERHEAD + rho.size + products / _PRODUCTS_PER_CELL
         # Both parts are images of T, and so are smoother than their ratio.
-        velocity = self._refined(self._excess) / self._refined(states)
+        velocity = self._refined(self._excess)
+        velocity /= self._refined(states)
         return velocity, velocity * rho
 
     def _refined(self, values: Floats) -> Floats:
         values = values.T.reshape(self.gas.count, self.size, -1)
-        return np.ascontiguousarray(values) if self._spline is None else self._spline @ values
+        return values.copy() if self._spline is None else self._spline @ values
 
 
 def _nodes_needed(cloud: Cloud, frame: Frame) -> int:
-    """They resolve the wave numbers that Tρ has at any time in the step."""
+    """For a spline to follow every mode that Tρ has during the step."""
     gas, lam = cloud.gas, cloud.lam
     passed = np.abs(fft.rfft(gas.kernel_entries(lam.spacing, lam.size))).max(axis=0)
     gain = np.maximum.accumulate(passed[::-1])[::-1] * 2 * np.pi * cloud.rho.max() / gas.momentum_slope.min()
     rows, columns = np.nonzero(cloud.spectrum >= cloud.accuracy)
     waves = np.abs(frame.wave_path(*cloud.waves(rows, columns))[1]) * lam.spacing / np.pi
-    sizes = cloud.spectrum[rows, columns] * np.interp(waves, np.linspace(0, 1, lam.size), gain)
+    excess = np.interp(waves, np.linspace(0, 1, lam.size), gain) * cloud.spectrum[rows, columns] / cloud.accuracy / _FELT
     # A spline misses a wave at the share θ of its highest wave number by (θ/(2 − θ))^(degree + 1).
-    excess = sizes / (_FELT * cloud.accuracy)
-    needed = lam.size * (waves * (1 + excess ** (1 / (_SPLINE_DEGREE + 1))) / 2)[excess >= 1].max(initial=0)
+    felt = excess >= 1
+    needed = lam.size * (waves[felt] * (1 + excess[felt] ** (1 / (_SPLINE_DEGREE + 1))) / 2).max(initial=0)
     size = max(_FEWEST_NODES, _NODES_AT_ONCE * (int(needed) // _NODES_AT_ONCE + 1))
     return size if size < _WORTHWHILE * lam.size else lam.size
 
@@ -96,11 +97,11 @@ class Diffusive:
 
     def __call__(self, rho: Floats, lens: Lens) -> tuple[Floats, Floats]:
         """v_eff − v, and the current."""
-        x, lam, eta = self.x, self.lam, self.lam.nodes - self._centre
-        there, back = (lam.interpolation(self._centre + eta * scale) for scale in (lens.scale, 1 / lens.scale))
+        x, lam = self.x, self.lam
+        unscaled = lam.interpolation(self._centre + lens.scale * (lam.nodes - self._centre))
         gradient = fft.irfft(1j * x.wave_numbers / lens.scale * fft.rfft(rho)) - lens.tilt * (lam.derivative @ rho)
-        rho = there @ rho
-        now = self._operator(rho.transpose(2, 0, 1), (there @ gradient).transpose(2, 0, 1))
+        rho = unscaled @ rho
+        now = self._operator(rho.transpose(2, 0, 1), (unscaled @ gradient).transpose(2, 0, 1))
         self.damping = now.largest_diffusivity * (np.pi / x.spacing + np.pi * abs(lens.tilt) / lam.spacing) ** 2
         velocity = now.velocity.T.reshape(rho.shape) - self._bare
-        return velocity, back @ (velocity * rho + now.diffusive.T.reshape(rho.shape))
+        return velocity, lens.scale * unscaled.T @ (velocity * rho + now.diffusive.T.reshape(rho.shape))

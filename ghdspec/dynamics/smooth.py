@@ -24,7 +24,8 @@ from .limits import Work, check_pairs
 from .potential import Potential
 from .stepping import SHORTER, STABLE, Stepper, even_step
 
-_LARGEST_ANGLE = 0.33  # tuned: by which the frame turns in a step; more needs a larger grid
+# Tuned: the frame turns by at most this times a power of the accuracy in a step, so that no two runs share their steps.
+_LARGEST_ANGLE, _ANGLE_POWER = 0.75, 1 / 16
 _LARGEST_GROWTH = 1.3  # of the box or the band in a step
 _MARGIN = 2  # in cells: a stable step moves the gas less far against the frame
 _HEADROOM = np.array([1.25, 1.1])  # tuned: of the band, for what the step adds to it, which is mostly in x
@@ -36,7 +37,7 @@ _FADE_EDGE, _FADE_ORDER = 0.475, 36  # likewise, and tuned: where the equation f
 # In accuracies.
 _STEP_ERROR = 0.5  # tuned: more would pass for structure, and the grid would chase it
 _POTENTIAL_ERROR = 10  # a spline is less accurate than the grid's own series
-_SPILL = 10  # a step that leaves more in the highest modes is taken again
+_SPILL = 2  # tuned: a step that leaves more in the highest modes is taken again
 
 _ROUNDING = 1e-13  # of the frame's acceleration
 
@@ -57,7 +58,7 @@ class Flow:
         self.modes = fft.rfft(rho).ravel()
         """At the start."""
         self.interaction = (Diffusive if diffusive else Ballistic)(cloud, frame, work)
-        velocity = self.interaction(rho, lens)[0]
+        velocity, self._first_current = self.interaction(rho, lens)
         # Drifting with the middle of the interaction's velocities halves what is left to limit the step.
         self._middle = (velocity.min(axis=(0, 2)) + velocity.max(axis=(0, 2))) / 2
         # On a periodic grid the two ends of the band meet, and so do those of the box. What lies there is negligible,
@@ -86,9 +87,9 @@ class Flow:
     def __call__(self, time: float, modes: Floats) -> Floats:
         lens = self.frame.lens(float(time))
         phases = self._phases(lens, time)
-        modes = modes.reshape(-1, *phases.shape)
+        first, modes = modes is self.modes, modes.reshape(-1, *phases.shape)
         rho = fft.irfft(modes * phases, overwrite_x=True)
-        current = fft.rfft(self.interaction(rho, lens)[1])
+        current = fft.rfft(self._first_current if first else self.interaction(rho, lens)[1])
         # A move in x at fixed λ is one in η too.
         along_eta = -lens.tilt * current
         if self._pulled:
@@ -149,10 +150,10 @@ def _frame(cloud: Cloud, potential: Potential, time: float, step: float) -> Fram
         acceleration = gas.coupling * potential.force(position, time + step / 2)
         slope, push = np.polyfit(position - centre[0], acceleration, 1, w=weight**_FIT_POWER)
         frame = Frame(gas, centre, float(push), -float(slope), float(step))
-        angle = abs(frame.frequency * step)
-        if angle <= _LARGEST_ANGLE and _growth(cloud, frame) <= _LARGEST_GROWTH:
+        turn = abs(frame.frequency * step) / (_LARGEST_ANGLE * cloud.accuracy**_ANGLE_POWER)
+        if turn <= 1 and _growth(cloud, frame) <= _LARGEST_GROWTH:
             return frame
-        step *= min(SHORTER, 0.99 * _LARGEST_ANGLE / (angle + 1e-300))
+        step *= SHORTER if turn <= 1 else 0.99 / turn
 
 
 def _growth(cloud: Cloud, frame: Frame) -> float:
