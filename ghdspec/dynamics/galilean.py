@@ -17,7 +17,7 @@ _KERNEL_ACCURACY = 1e-11
 _MOST_KERNEL_SAMPLES = 2**24
 # Tuned: so many nodes over this range of log(spacing) give a Lorentzian's entries to about _KERNEL_ACCURACY.
 _SPACING_RANGE, _SPACING_NODES = 0.3, chebyshev.chebpts1(9)
-_LAST_TERM = 100 * _KERNEL_ACCURACY  # of a series that has converged, as each term is far below the one before
+_LAST_TERM = 100 * _KERNEL_ACCURACY  # the most in a series that fits; its error is far smaller than its last term
 _SAMPLES, _SHIFTS = np.array([0, 1, -2.7, 0.31, 19.3]), (0, 0.37, -5.1)  # of λ, at which a model is inspected
 
 

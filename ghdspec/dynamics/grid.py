@@ -14,7 +14,7 @@ from .limits import check_grid
 
 _FEWEST_NODES = 24
 VISIBLE = 1e-3  # of the peak of ρ: less is lost among the colours of a map
-_HIGHEST = 0.06  # of the wave numbers in x: more than a step leaves alone
+_HIGHEST = 0.06  # of the wave numbers in x; it reaches past those at which a step's equation has faded out
 _COUNTABLE = 1e9  # keeps a count finite until `check_grid` refuses it
 _ON_A_NODE = 1e-100  # stands for the distance 0
 
@@ -138,6 +138,8 @@ class Cloud:
         return np.tensordot(self.x.interpolation(position), self.rho, 1)
 
     def on(self, x: Axis, lam: Axis) -> "Cloud":
+        if (x, lam) == (self.x, self.lam):
+            return self
         check_grid(x.size, self.gas.count * lam.size)
         rho = self.rho if x == self.x else self.at(x.nodes)
         if lam != self.lam:

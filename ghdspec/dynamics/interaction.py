@@ -21,9 +21,9 @@ from .limits import OVERHEAD, Work
 _VELOCITY_ERROR = 0.1
 _FELT = 0.1  # the least mode of Tρ that is resolved
 
-_SPLINE_DEGREE = 9  # tuned: a lower one needs more nodes, and a higher one swings at the ends
+_SPLINE_DEGREE = 9  # tuned: a lower one needs more nodes
 _FEWEST_NODES, _NODES_AT_ONCE = 16, 4  # with few different counts, a spline serves many steps
-_WORTHWHILE = 0.8  # of the grid's own nodes
+_WORTHWHILE = 0.8  # of the grid's own nodes; with more, the spline would cost what it saves
 _PRODUCTS_PER_CELL = 3000  # multiplications by an entry of a matrix that cost as much as the rest
 
 
@@ -71,10 +71,11 @@ def _nodes_needed(cloud: Cloud, frame: Frame) -> int:
     gain = np.maximum.accumulate(passed[::-1])[::-1] * 2 * np.pi * cloud.rho.max() / gas.momentum_slope.min()
     rows, columns = np.nonzero(cloud.spectrum >= cloud.accuracy)
     waves = np.abs(frame.wave_path(*cloud.waves(rows, columns))[1]) * lam.spacing / np.pi
-    excess = np.interp(waves, np.linspace(0, 1, lam.size), gain) * cloud.spectrum[rows, columns] / cloud.accuracy / _FELT
+    sizes = cloud.spectrum[rows, columns] * np.interp(waves, np.linspace(0, 1, lam.size), gain)
+    felt = sizes >= _FELT * cloud.accuracy
     # A spline misses a wave at the share θ of its highest wave number by (θ/(2 − θ))^(degree + 1).
-    felt = excess >= 1
-    needed = lam.size * (waves[felt] * (1 + excess[felt] ** (1 / (_SPLINE_DEGREE + 1))) / 2).max(initial=0)
+    root = (sizes[felt] / (_FELT * cloud.accuracy)) ** (1 / (_SPLINE_DEGREE + 1))
+    needed = lam.size * (waves[felt] * (1 + root) / 2).max(initial=0)
     size = max(_FEWEST_NODES, _NODES_AT_ONCE * (int(needed) // _NODES_AT_ONCE + 1))
     return size if size < _WORTHWHILE * lam.size else lam.size
 

@@ -105,10 +105,8 @@ class Flow:
         old, lens, centre = self.cloud, self.frame.lens(time), self.frame.centre
         phases = self._phases(lens, time)
         rho = self._sheared(fft.irfft(modes.reshape(-1, *phases.shape) * phases).transpose(2, 0, 1), lens.shear)
-        x, lam = (
-            old.x.moved(centre[0], lens.position, lens.scale),
-            old.lam.moved(centre[1], lens.rapidity, 1 / lens.scale),
-        )
+        x = old.x.moved(centre[0], lens.position, lens.scale)
+        lam = old.lam.moved(centre[1], lens.rapidity, 1 / lens.scale)
         return Cloud(old.gas, x, lam, rho, old.accuracy)
 
 

@@ -14,6 +14,7 @@ import ghdspec as ghd
 from ghdspec.dynamics.frame import Frame
 from ghdspec.dynamics.galilean import GalileanGas
 from ghdspec.dynamics.grid import Axis, Cloud
+from ghdspec.dynamics.interaction import Ballistic
 from ghdspec.dynamics.limits import Work
 from ghdspec.dynamics.potential import Potential
 from ghdspec.dynamics.smooth import Flow
@@ -211,3 +212,48 @@ def test_the_kernel_is_exact_on_a_grid_that_does_not_resolve_it(c):
         axis.nodes, 1, 0
     )
     assert_matches(scattered, voigt_profile(axis.nodes, 1, c), 1e-10)
+
+
+def test_a_kernel_with_distant_peaks_is_exact_at_any_spacing():
+    """Its entries vary too fast with the spacing for a polynomial, and it is not even between the two species."""
+    peak = "exp(-(lam - nu {} 5)^2/0.02)/sqrt(0.02*pi)*2*pi"
+    kernel = [["0", peak.format("-")], [peak.format("+"), "0"]]
+    gas = GalileanGas(ghd.Model(energy=["lam^2/2"] * 2, momentum=["lam"] * 2, kernel=kernel))
+    for axis in Axis(-14, 14, 80), Axis(-13, 13, 80):
+        scattered = gas.scattering_matrix(axis.spacing, axis.size) @ np.tile(voigt_profile(axis.nodes, 1, 0), 2)
+        assert_matches(scattered, voigt_profile(np.append(axis.nodes - 5, axis.nodes + 5), np.sqrt(1.01), 0), 1e-10)
+
+
+@pytest.mark.parametrize("stiffness", [1.7, 0, -1.7])
+def test_a_lens_follows_the_particles_of_its_frame(stiffness):
+    gas, (position, rapidity) = GalileanGas(ghd.HardRods(0, mass=2)), (2.1, -0.4)
+    frame = Frame(gas, (1.5, 0.8), 0.6, stiffness, 0.5)
+    motion = solve_ivp(
+        lambda t, y: [gas.velocity(y[1]), frame.acceleration(y[0])], (0, 0.3), [position, rapidity], rtol=1e-12, atol=0
+    )
+    lens, eta = frame.lens(0.3), rapidity - 0.8 - frame.lens(0).tilt * (position - 1.5)
+    xi = position - 1.5 + lens.drift * eta
+    seen = [lens.position + lens.scale * xi, lens.rapidity + lens.tilt * xi + eta / lens.scale]
+    assert seen == pytest.approx(motion.y[:, -1], abs=1e-10)
+    assert frame.lens(0.5).scale == pytest.approx(1)
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-6, 1e-10])
+def test_the_dressing_on_fewer_nodes_is_that_on_all(accuracy):
+    gas, x, lam = GalileanGas(BOSE), Axis(-8, 8, 48), Axis(-8, 8, 256)
+    rho = 0.2 * np.exp(-(x.nodes[:, None] ** 2) / 2 - (lam.nodes - 0.5) ** 2 / 2) * (1 + np.cos(12 * lam.nodes) / 10)
+    frame = Frame(gas, (0.0, 0.0), 0.0, 0.0, 0.1)
+    interaction = Ballistic(Cloud(gas, x, lam, rho[:, None], accuracy), frame, Work())
+    plain = TrapStepper(lorentzian(1), None, 8, 8, x.size, lam.size, accuracy=1e-14)
+    current = interaction(rho.T[None], frame.lens(0))[1][0].T
+    assert interaction.size < lam.size
+    assert np.abs(current - (plain.velocity(rho) - lam.nodes) * rho).max() < accuracy * rho.max()
+
+
+@pytest.mark.slow
+def test_the_error_is_honest_in_a_lattice_that_winds_the_gas_up():
+    """The lattice feeds the highest modes in every step, and the loose tolerance leaves it few of them."""
+    state, t, x = ghd.from_rho(ghd.HardRods(0.64), CLOUD), np.arange(1.0, 6)[:, None], np.linspace(-6, 6, 97)
+    loose, tight = (ghd.solve(state, t, x, potential="x^2/2 + 0.28*cos(1.34*x)", tol=tol) for tol in (1e-3, 1e-5))
+    errors = np.abs(loose.density() - tight.density()).max(axis=1) / tight.density().max(axis=1)
+    assert (errors <= loose.error.max(axis=1)).all()
