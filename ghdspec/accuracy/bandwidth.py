@@ -20,6 +20,8 @@ from ..thermodynamics.envelope import Envelope
 from ..thermodynamics.first_grid import FEW_SPECIES, MOST_NODES
 from ..thermodynamics.rapidity_space import uniform_space
 
+HEADROOM = 1.25
+"""A band-limited grid has this many times the nodes of t = 0, so that its dear table serves early times too."""
 _FLOAT_DIGITS = 13  # of decay, which a transform in float64 shows above its rounding
 _FAR = 1e17  # stands for the whole line in a search for breaks
 _NEGLIGIBLE = 1e-16  # of the peak: a range cut off there leaves no jump that the transform could see
@@ -32,7 +34,6 @@ _SPARE_NODES, _SPARE_DIGITS = 4, 2  # tuned
 # Measured. A kernel is narrow if so many digits take more than so many nodes, and this factor more than the state
 # alone. A band-limited grid then has the quicker table, and at many points it is about as quick too.
 _COMPARED_LEVEL, _MOST_FOR_A_KERNEL, _KERNEL_FACTOR = 8, 60, 1.5
-_HEADROOM = 1.25  # on the nodes that a band-limited grid needs at t = 0, so that its dear table serves early times too
 _TRIAL_NODES, _TRIAL_DIGITS = (512, 2048, 8192), 5  # the first of these grids that shows so many digits of decay serves
 
 
@@ -132,6 +133,6 @@ def band_limited_counts(domain: Domain, envelope: Envelope, level: int) -> Indic
     frequency, digits, gain = _solved_spectrum(domain)
     early, late = np.interp([_TRIAL_DIGITS - 2, _TRIAL_DIGITS], digits, frequency)
     needed = late + ((level + np.log10(gain) + _SPARE_DIGITS) / 2 - _TRIAL_DIGITS) * (late - early) / 2
-    if (count := max(level, _HEADROOM * needed * np.ptp(envelope.ranges) / np.pi) + _SPARE_NODES) > MOST_NODES:
+    if (count := max(level, HEADROOM * needed * np.ptp(envelope.ranges) / np.pi) + _SPARE_NODES) > MOST_NODES:
         raise ConvergenceError("The state is too wide for a uniform grid.")
     return np.array([count])

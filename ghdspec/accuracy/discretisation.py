@@ -33,6 +33,7 @@ Interval = tuple[float, float]
 _KEPT_BYTES = 800e6
 _KEPT_DISCRETISATIONS = 40
 _FLOAT_BYTES, _LONG_BYTES = 8, 160
+_LEAST_GROWTH = 1.2  # of a band-limited grid over the first; `fronts.sheared` counts on 2^¼
 _LEAST_ORDER, _SPARE_ORDER = 8, 4  # tuned: a panel has a node for each digit, and so many more
 
 _by_state: WeakKeyDictionary[State, dict[Arithmetic, "Discretisations"]] = WeakKeyDictionary()
@@ -52,7 +53,7 @@ class Resolution:
     anchor: float | None = None
     """Where the labels are zero, if not in the usual place."""
     steps: int = 0
-    """For a uniform grid, the levels since the first resolution. Nodes grow at least in proportion to the level."""
+    """For a uniform grid, the levels since the first resolution. They set the least growth of its nodes."""
     band_limited: bool = False
     """For a uniform grid, whether it leaves the kernel unresolved."""
 
@@ -88,7 +89,8 @@ class Discretisation:
         if (refinement := self.resolution.refinement) is not None:
             level, first = self.resolution.level, self.resolution.level - self.resolution.steps
             if self.resolution.band_limited:
-                counts = band_limited_counts(self.filled[0], envelope, level)
+                counts, earlier = (band_limited_counts(self.filled[0], envelope, own) for own in (level, first))
+                counts = np.maximum(counts, earlier * _LEAST_GROWTH ** min(level - first, 1))
             else:
                 counts, earlier = (node_counts(self.filled[0], self.gas, envelope, own) for own in (level, first))
                 counts = np.maximum(counts, earlier * level / first)

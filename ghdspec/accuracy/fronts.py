@@ -3,19 +3,20 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
 
 from ..arithmetic import Floats, Indices, approx
 from ..models import Dispersion
-from ..spectral.rounding import TINY
-from .bandwidth import node_counts
+from ..quadrature.table import Table
+from .bandwidth import HEADROOM, node_counts
 from .discretisation import Discretisation
 
 _CYCLES = 0.9  # tuned: periods in the narrowest cell of a table, for each digit
-_FAINT = 1e-3  # times the accuracy: a fainter wave lies below the cut-off of the grid
-# The nodes that must fall into half a cell, for each degree of its series. That for a strong wave is measured.
-# From 1/2π on, a Gaussian is integrated as closely as its faintest wave that counts. Fewer serve for the density.
-_FOR_A_STRONG_WAVE, _FOR_A_FAINT_WAVE = 0.27, (0.12, 0.2)
-_HEAVY = 10  # tuned: where a charge weighs the gas so much more than on average, faint waves get the larger number
+_WAVE_RATIO = 1.05  # between the wave numbers in x that are tried
+# A wave so far below the error allowed gets this share of a node for each period. Many such waves add up in a narrow
+# feature, and with these numbers a Gaussian of any height leaves about a sixth of that error on the finer grid.
+_FAINT, _FAINT_SHARE = 0.03, 0.75
 
 Growth = Callable[[Floats, Floats], Floats]
 """growth(t, x) is the factor by which a grid must be finer there than the one that was tabulated."""
@@ -36,24 +37,44 @@ def stretched(discretisation: Discretisation) -> Growth:
     return lambda t, x: np.hypot(at_rest, np.abs(np.stack([x - anchor, t], axis=1) @ steps).max(axis=1))
 
 
+def _transform(table: Table, values: Floats, wave_number: Floats) -> Floats:
+    """|∫ ∂ₓf e^ikx dx| as (rows of f, wave numbers). Bessel functions transform a cell's Legendre series exactly."""
+    order, count = table.basis.order, table.first[1]
+    left, half = table.cells.y[:count], table.cells.half[:count]
+    degree = np.arange(order)[:, None]
+    moments = 2 * 1j**degree * special.spherical_jn(degree, (half * wave_number)[:, None])
+    moments *= (half * np.exp(1j * (left + half) * wave_number))[:, None]
+    weights = np.linalg.solve(legendre.legvander(table.basis.nodes, order - 1).T, moments)
+    inside = values @ weights.reshape(count * order, -1)
+    first, last = (values[:, end, None] * np.exp(1j * left[end] * wave_number) for end in (0, -1))
+    return np.abs(last - first - 1j * wave_number * inside)
+
+
 def sheared(discretisation: Discretisation, weight: Weight) -> Growth:
     """The same in x, for a band-limited grid. Labels cannot measure the distance where a condensate stretches them.
 
-    A wave in n is strong if one node of it, dressed, adds more than the accuracy to the peak density. A far fainter
-    one may still matter in sum, or to a charge, and no check would see it if it fell between the nodes.
+    The origins of two neighbouring nodes lie t Δv apart, so their sum errs by the waves of ρ with that period.
     """
     space, table = discretisation.space, discretisation.evolution.table
+    if not len(half := table.cells.half[~table.cells.linear]):
+        return lambda t, x: 0 * t
+    lowest, highest = 1 / half.max(), 2 * table.basis.order / half.min()
+    wave_number = np.geomspace(lowest, highest, int(np.log(highest / lowest) / np.log(_WAVE_RATIO)))
     nodes = space.grid.node_component, space.grid.nodes
-    bare, flow, weights = space.gas.p(*nodes), space.gas.e(*nodes), np.abs(weight(space.gas, *nodes))
-    spacing, density = np.moveaxis(table.cells.values[:, :, :2, 0], 2, 0)
-    gain, by_node = spacing / bare[table.strip, None], density.reshape(space.grid.size, -1)
-    sizes, peak = np.abs(table.basis.series(density / spacing)), by_node.sum(axis=0).max()
-    strong = sizes * (spacing * gain).mean(axis=1) > space.accuracy * peak
-    faint = sizes * bare[table.strip] > _FAINT * space.accuracy * (density / gain).max()
-    for_faint = np.interp(weights * peak / ((weights @ by_node).max() + TINY), (1, _HEAVY), _FOR_A_FAINT_WAVE)
-    for_a_degree = np.maximum(_FOR_A_STRONG_WAVE * strong, for_faint[table.strip] * faint)
-    in_half = (np.arange(table.basis.order)[:, None] * for_a_degree).max(axis=0)
-    frequency = np.where(table.cells.linear, 0, in_half / table.cells.half[:, 0])
-    speed_up = np.maximum(1 / gain.min(axis=1), 1)  # as of hard rods
-    rate = (frequency * speed_up * np.abs(np.gradient(flow / bare))[table.strip]).max()
-    return lambda t, x: rate * np.abs(t)
+    spacing, density = (table.cells.values[:, :, field].reshape(space.grid.size, -1) for field in (0, 1))
+    bare = space.gas.p(*nodes)
+    # It is n that moves unchanged. It may be rougher than ρ, and is so where ρ_s lies between its extremes.
+    carried = density / spacing * np.sqrt(bare * spacing.max(axis=1))[:, None]
+    error = np.maximum(*(_transform(table, values, wave_number) for values in (density, carried)))
+    error *= (np.abs(weight(space.gas, *nodes)) * space.grid.weights / np.pi)[:, None]
+    # Collisions speed up a gas that has less free space than a vacuum, such as hard rods.
+    step = np.abs(np.gradient(space.gas.e(*nodes) / bare)) * np.maximum(bare / spacing.min(axis=1), 1)
+
+    def growth(t: Floats, x: Floats) -> Floats:
+        allowed = space.accuracy * 2 * np.pi * discretisation.least_peak(weight, t).min()
+        share = np.where(error > allowed, 1, _FAINT_SHARE * (error > _FAINT * allowed))
+        periods = (share * step[:, None] * wave_number).max() * _WAVE_RATIO / (2 * np.pi)
+        # A Gaussian needs the root of the sum of squares, and gets it on the finer grid, whose result is returned.
+        return (HEADROOM**-4 + (periods * t) ** 4) ** (1 / 4)
+
+    return growth
