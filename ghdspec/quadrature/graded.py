@@ -14,7 +14,7 @@ from .table import Table
 
 _MOST_ENTRIES = 20_000_000  # 160 MB of coefficients
 _FIRST_STEPS = 8  # tuned, in a cell
-_MARGIN = 4  # tuned: in a condensate, errors of ñ count beside 1 − ñ
+_MARGIN = 40  # tuned: a condensate, or a charge that weighs faint gas, enlarges the errors of ñ
 
 
 class _Steps(NamedTuple):

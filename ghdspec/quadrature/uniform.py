@@ -31,7 +31,7 @@ from .tabulation import uniform_fields
 
 _WORTH_INVERTING = 48  # points in a block
 _FURTHER_ORDER = 4, 20  # tuned, in x; the second for a band-limited grid, where each round of bisection is dear
-_BAND_LIMITED_SHARE = 0.2  # tuned, of the accuracy in x: in a condensate, errors of n count beside 1 − n
+_BAND_LIMITED_SHARE = 0.05  # tuned, of the accuracy in x: the two grids compared are only one digit apart
 
 
 class _Columns(NamedTuple):
