@@ -51,7 +51,7 @@ class Recall:
         return Recall, ()
 
     def guesses(self, t: Reals, x: Reals) -> Guesses | None:
-        """The same for a block whose grids follow the solution. All its discretisations share them."""
+        """The same for a block under a narrow kernel. All its discretisations share them."""
         key, size = (approx(t).tobytes(), approx(x).tobytes()), _GUESS_BYTES * len(t)
         with self._lock:
             if key not in self.shifts and size <= self._free:
@@ -117,6 +117,10 @@ class Observable:
             state = discretisation.local(x)
         elif self.recall is None or discretisation.space.adapts:
             state = discretisation.evolve(t, x, self.method, self.pointwise)
+        elif discretisation.space.band_limited and (guesses := self.recall.guesses(t, x)):
+            grid = discretisation.space.grid
+            state = discretisation.evolve(t, x, self.method, self.pointwise, guesses.find("K", t, x, grid))
+            guesses.keep("K", t, x, grid, state.shift)
         else:
             key = discretisation.resolution, approx(t).tobytes(), approx(x).tobytes()
             state = discretisation.evolve(t, x, self.method, self.pointwise, self.recall.shifts.get(key))

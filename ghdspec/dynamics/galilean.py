@@ -1,23 +1,21 @@
 """A Galilean gas, in which a force changes all rapidities at the same rate."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import fft, special
 
 from ..arithmetic import DOUBLE, Floats, Indices
-from ..errors import ConvergenceError, InputError
+from ..errors import InputError
 from ..models import Model
+from ..spectral.band_limited import KERNEL_ACCURACY, sampled_kernel, settled
 from .gas import Gas
 
 _ROUNDING = 1e-10  # what may be left of an identity between a model's formulas
-_KERNEL_ACCURACY = 1e-11
-_MOST_KERNEL_SAMPLES = 2**24
-# Tuned: so many nodes over this range of log(spacing) give a Lorentzian's entries to about _KERNEL_ACCURACY.
+# Tuned: so many nodes over this range of log(spacing) give a Lorentzian's entries to about KERNEL_ACCURACY.
 _SPACING_RANGE, _SPACING_NODES = 0.3, chebyshev.chebpts1(9)
-_LAST_TERM = 100 * _KERNEL_ACCURACY  # the most in a series that fits; its error is far smaller than its last term
+_LAST_TERM = 100 * KERNEL_ACCURACY  # the most in a series that fits; its error is far smaller than its last term
 _SAMPLES, _SHIFTS = np.array([0, 1, -2.7, 0.31, 19.3]), (0, 0.37, -5.1)  # of λ, at which a model is inspected
 
 
@@ -92,28 +90,14 @@ class GalileanGas(Gas):
 
     def _refinement(self, spacing: float, size: int) -> int:
         """Samples from one node to the next that resolve the kernel."""
-        refinement = fft.next_fast_len(max(1, int(np.ceil(spacing / self.kernel_spacing))), real=True)
-        entries = self._band_limited(spacing, size, refinement)
-        while True:
-            finer = self._band_limited(spacing, size, 2 * refinement)
-            if np.abs(finer - entries).max() <= _KERNEL_ACCURACY * np.abs(finer).max():
-                return refinement
-            entries, refinement = finer, 2 * refinement
-            if 8 * size * refinement > _MOST_KERNEL_SAMPLES:
-                raise ConvergenceError(
-                    "The kernel is too narrow for this range of rapidities, or has a kink or pole. "
-                    "Raise the coupling, or regularise the kernel."
-                )
-            self.kernel_spacing = min(self.kernel_spacing, spacing / refinement)
+        refinement = settled(partial(self._band_limited, spacing, size), spacing, self.kernel_spacing)[0]
+        if refinement >= 2 * max(1, math.ceil(spacing / self.kernel_spacing)):  # the known spacing was too wide
+            self.kernel_spacing = spacing / refinement
+        return refinement
 
     def _band_limited(self, spacing: float, size: int, refinement: int) -> Floats:
-        """The kernel without the wave numbers beyond the grid's. It fades out past the length of the grid."""
-        count = 4 * size * refinement
-        difference = fft.fftfreq(count, 1 / count) * spacing / refinement
-        fade = special.erfc(10 * (np.abs(difference) / (size * spacing) - 1.5)) / 2
-        pairs = np.ndindex(self.count, self.count)
-        spectra = [fft.rfft(self.kernel_at(difference, i, k) * fade)[: 2 * size + 1].copy() for i, k in pairs]
-        return fft.irfft(spectra)[:, np.arange(1 - size, size)] * spacing / refinement
+        kernels = (partial(self.kernel_at, i=i, k=k) for i, k in np.ndindex(self.count, self.count))
+        return np.array([sampled_kernel(kernel, spacing, size, refinement) for kernel in kernels])
 
 
 @lru_cache(maxsize=2)

@@ -95,7 +95,9 @@ def solve_region(
     peaks = [domain.slope, *source.smooth_floors()] * settles + [0] * count
     edges = seeded_edges(region.edges, domain.survey.x_seeds, space.arithmetic)
     tolerance = spatial_tolerance(region, space.accuracy * space.slack * share, peaks)
-    rounds = bisect(sample, between(edges), basis, tolerance, limit=most + len(edges), complaint=complaint)
+    # Halving a panel at best squares its error.
+    limit, hopeless = most + len(edges), (share * space.accuracy) ** -0.5 if space.band_limited else np.inf
+    rounds = bisect(sample, between(edges), basis, tolerance, limit=limit, complaint=complaint, hopeless=hopeless)
     found = [(region.grid, part) for part in rounds]
     region.panels = Panels.join(
         [

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ..arithmetic import DOUBLE, Floats, Indices, Mask, Reals, approx
 from .basis import gauss
@@ -164,5 +165,12 @@ def _on_one_grid(solutions: list[tuple[Grid, Reals]], grid: Grid) -> Reals:
     for source in {id(own): own for own, _ in solutions}.values():
         rows = [index for index, (own, _) in enumerate(solutions) if own is source]
         own = np.array([solutions[index][1] for index in rows])
-        values[rows] = own if source is grid else source.transfer(own, grid)
+        if source is grid:
+            values[rows] = own
+        elif grid.basis.order == 1:  # a uniform grid, whose panels would give steps
+            values[rows] = scipy.interpolate.CubicSpline(source.nodes, own, axis=1)(
+                grid.nodes.clip(*source.nodes[[0, -1]])
+            )
+        else:
+            values[rows] = source.transfer(own, grid)
     return values

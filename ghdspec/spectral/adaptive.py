@@ -112,11 +112,13 @@ def bisect(
     limit: int,
     complaint: Callable[[float], str],
     inset: float = PROBE_INSET,
+    hopeless: float = np.inf,
 ) -> Iterator[Panels]:
     """Bisects the panels (lo, hi, tag) until sample(tag, points) is resolved, and yields those finished in each round.
 
     `allowed(size, width)` gives the error permitted. Past `limit` panels this raises ConvergenceError with
-    the `complaint` about a place that is still unresolved.
+    the `complaint` about a place that is still unresolved. A panel whose error is `hopeless` times too large is
+    quartered, since one of its halves would fail too.
     """
     lo, hi, tag = panels
     eps = basis.arithmetic.eps
@@ -135,12 +137,13 @@ def bisect(
         yield Panels(lo[good], hi[good], tag[good], values[good, :-2])
         if good.all():
             return
-        lo, hi, middle = lo[~good], hi[~good], (lo[~good] + hi[~good]) / 2
-        count += len(lo)
-        if count > limit:
-            raise ConvergenceError(complaint(float(middle[excess[~good].argmax()])))
-        lo, hi = np.concatenate([lo, middle]), np.concatenate([middle, hi])
-        tag, smallest, parent_excess = (np.tile(item[~good], 2) for item in (tag, smallest, excess))
+        leaps, middle = ~good & (excess > hopeless), (lo + hi) / 2
+        parent = np.append(np.flatnonzero(~good), np.flatnonzero(leaps))
+        if (count := count + len(parent) + leaps.sum()) > limit:
+            raise ConvergenceError(complaint(float(middle[parent][excess[parent].argmax()])))
+        lo, hi = np.append(lo[~good], middle[leaps]), np.append(np.where(leaps, middle, hi)[~good], hi[leaps])
+        lo, hi = np.concatenate([lo, (lo + hi) / 2]), np.concatenate([(lo + hi) / 2, hi])
+        tag, smallest, parent_excess = (np.tile(item[parent], 2) for item in (tag, smallest, excess))
 
 
 def subdivide(

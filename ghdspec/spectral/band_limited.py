@@ -5,6 +5,7 @@ T stays symmetric, so an integral errs by the square of what the grid leaves out
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,8 +18,9 @@ from ..errors import ConvergenceError
 from .operator import Operator
 from .rounding import TINY
 
-_KERNEL_ACCURACY = 1e-11  # between two samplings, so the finer one is good to rounding
-_MOST_KERNEL_SAMPLES = 2**23
+KERNEL_ACCURACY = 1e-11
+"""Between two samplings of a kernel, so the finer one is good to rounding."""
+_MOST_KERNEL_SAMPLES = 2**24
 _FADE = 10  # an error function so steep is within 1e-12 of 1 and 0, half a grid's length from its middle
 _LARGEST_MATRIX = 400  # measured: beyond so many nodes, Fourier transforms are quicker than a matrix
 _TOP_BAND, _UPPER_BAND = 20, 4  # one part in so many of the wave numbers shows the size at π/h, and the decay
@@ -29,30 +31,38 @@ _SLACK = 10  # tuned: the residual that conjugate gradients leave is rough, and 
 _LEAST_DIAGONAL = 1e-8  # of 1 − T n, which a trial n beyond its range may make negative
 _ENTRIES_AT_ONCE = 32_000  # tuned: rows that are solved together stay in the cache, and have about the same gas
 
+Kernel = Callable[[Floats], Floats]
+"""A function of λ − ν."""
 
-def band_limited_kernel(kernel: Callable[[Floats], Floats], step: float, size: int, width: float) -> Floats:
+
+def sampled_kernel(kernel: Kernel, step: float, size: int, refinement: int) -> Floats:
     """The weights of ∫ k(λ − ν) f(ν) dν on a grid, for the offsets (1 − size … size − 1) step.
 
-    `width` is an estimate of that of the kernel's peak.
+    The kernel is sampled `refinement` times a step, and fades out past the length of the grid.
     """
+    if (count := 4 * size * refinement) > _MOST_KERNEL_SAMPLES:
+        raise ConvergenceError(
+            "The kernel is too narrow for this range of rapidities, or has a kink or pole. "
+            "Raise the coupling, or regularise the kernel."
+        )
+    offset = fft.fftfreq(count, 1 / count) * step / refinement
+    values, far = np.array(np.broadcast_to(kernel(offset), count)), slice(count // 4, -count // 4)
+    values[far] *= special.erfc(_FADE * (np.abs(offset[far]) / (size * step) - 1.5)) / 2
+    return fft.irfft(fft.rfft(values)[: 2 * size + 1])[np.arange(1 - size, size)] * step / refinement
 
-    def sampled(refinement: int) -> Floats:
-        if (count := 4 * size * refinement) > _MOST_KERNEL_SAMPLES:
-            raise ConvergenceError(
-                "The kernel is too narrow for this range of rapidities, or has a kink or pole. "
-                "Raise the coupling, or regularise the kernel."
-            )
-        offset = fft.fftfreq(count, 1 / count) * step / refinement
-        values, far = np.array(np.broadcast_to(kernel(offset), count)), slice(count // 4, -count // 4)
-        values[far] *= special.erfc(_FADE * (np.abs(offset[far]) / (size * step) - 1.5)) / 2
-        weights = fft.irfft(fft.rfft(values)[: 2 * size + 1]) * step / refinement
-        return np.roll(weights, size - 1)[: 2 * size - 1]
 
-    refinement = max(1, int(np.ceil(step / width)))
-    coarser, finer = sampled(refinement), sampled(refinement := 2 * refinement)
-    while not np.abs(finer - coarser).max() <= _KERNEL_ACCURACY * np.abs(finer).max():
-        coarser, finer = finer, sampled(refinement := 2 * refinement)
-    return finer
+def settled(sample: Callable[[int], Floats], step: float, width: float) -> tuple[int, Floats]:
+    """A refinement that resolves a kernel of about this `width`, and sample(refinement) at twice that."""
+    refinement = fft.next_fast_len(max(1, int(np.ceil(step / width))), real=True)
+    coarser, finer = sample(refinement), sample(2 * refinement)
+    while not np.abs(finer - coarser).max() <= KERNEL_ACCURACY * np.abs(finer).max():
+        refinement, coarser, finer = 2 * refinement, finer, sample(4 * refinement)
+    return refinement, finer
+
+
+def band_limited_kernel(kernel: Kernel, step: float, size: int, width: float) -> Floats:
+    """`sampled_kernel`, to rounding."""
+    return settled(partial(sampled_kernel, kernel, step, size), step, width)[1]
 
 
 def toeplitz_view(diagonals: Reals) -> Reals:
