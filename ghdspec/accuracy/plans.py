@@ -16,8 +16,9 @@ from .windows import Windows, rounded_out
 
 # Levels relative to the digits asked for. Two in a row must agree.
 _PANEL_LEVELS = (-1, 1, 3, 5, 8)
-_UNIFORM_LEVELS = (0, 2, 4)
-_BAND_LIMITED_LEVELS = (0, 1, 3)  # these are dearer, and also estimate their own aliasing
+# The same for uniform grids, with further powers of _REFINEMENT. They make up for fronts that were underrated.
+_UNIFORM_LEVELS = {0: 0, 2: 0, 4: 1}
+_BAND_LIMITED_LEVELS = {0: 0, 1: 0, 3: 1, 4: 2}  # these are dearer, and also estimate their own aliasing
 _PANELS = -1  # the kind of a point: higher ones name a uniform grid, and lower ones a piece at t = 0
 _REFINEMENT = 1.25
 _PLANNING_LEVEL = 14
@@ -125,8 +126,8 @@ class Planner:
         if kind < 0:
             return replace(self.panels, local=kind < _PANELS)
         grids = tuple(
-            replace(uniform, level=self.level + step, refinement=_REFINEMENT ** (kind + (step > 2)), steps=step)
-            for step in (_BAND_LIMITED_LEVELS if uniform.band_limited else _UNIFORM_LEVELS)
+            replace(uniform, level=self.level + step, refinement=_REFINEMENT ** (kind + further), steps=step)
+            for step, further in (_BAND_LIMITED_LEVELS if uniform.band_limited else _UNIFORM_LEVELS).items()
         )
         return Plan((grids, *self.panels.sequences))
 
